@@ -1,0 +1,1 @@
+"""Distributed cooperative spectrum sensing."""

@@ -1,0 +1,1 @@
+"""What every layer shares: types, input checks, results, optional imports and compilation."""

@@ -1,0 +1,139 @@
+"""Input checks. Each error names the argument, the rule and the value."""
+
+import numbers
+import os
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cssense._base.types import BoolArray, FloatArray
+
+
+def as_floats(name: str, values: ArrayLike) -> FloatArray:
+    """Real numbers as float64, not copied if they already are. Masked values become NaN."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length: {error}") from None
+    if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
+        array = array.astype(np.float64)
+    if array.dtype.kind not in "biuf":
+        hint = "; slot_energy turns samples into energies" if array.dtype.kind == "c" else ""
+        got = f"an array of {array.dtype}" if array.ndim else repr(values)[:80]
+        raise TypeError(f"{name} must be real numbers, got {got}{hint}")
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, array.astype(np.float64))
+    return array.astype(np.float64, copy=False)
+
+
+def require(name: str, values: FloatArray, valid: BoolArray, rule: str) -> FloatArray:
+    """Return `values`, or raise with the first one that is not `valid`."""
+    if not np.all(valid):
+        raise ValueError(f"{name} must be {rule}, got {values[~valid].flat[0]:g}")
+    return values
+
+
+def check_finite(name: str, values: ArrayLike) -> FloatArray:
+    """Finite numbers."""
+    array = as_floats(name, values)
+    return require(name, array, np.isfinite(array), "finite")
+
+
+def check_positive(name: str, values: ArrayLike, *, or_zero: bool = False) -> FloatArray:
+    """Finite numbers above zero."""
+    array = check_finite(name, values)
+    if or_zero:
+        return require(name, array, array >= 0, "zero or positive")
+    return require(name, array, array > 0, "positive")
+
+
+def check_probability(name: str, values: ArrayLike, *, closed: bool = False) -> FloatArray:
+    """Numbers in (0, 1), or in [0, 1] if `closed`."""
+    array = as_floats(name, values)
+    if closed:
+        return require(name, array, (array >= 0) & (array <= 1), "in [0, 1]")
+    return require(name, array, (array > 0) & (array < 1), "in (0, 1)")
+
+
+def check_decibels(name: str, values: ArrayLike) -> FloatArray:
+    """Levels in dB, returned as power ratios. Minus infinity is a ratio of zero."""
+    array = as_floats(name, values)
+    return 10 ** (require(name, array, array <= 150, "a level of at most 150 dB") / 10)
+
+
+def scalar(name: str, array: FloatArray) -> float:
+    """The one number in an array that another check returned."""
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, got shape {array.shape}")
+    return float(array)
+
+
+def check_count(name: str, value: object, *, minimum: int = 1) -> int:
+    """A whole number. A float such as ``1e6`` counts."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if not float(value).is_integer() or float(value) < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
+    return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_energies(values: ArrayLike, name: str = "energies") -> FloatArray:
+    """Linear energies with slots on the last axis. NaN is a missing value."""
+    array = as_floats(name, values)
+    if array.ndim == 0 or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty array of slots, got shape {array.shape}")
+    # These reductions skip NaN, and need no temporary array of the input's size.
+    for extreme in (np.fmin.reduce(array, axis=None), np.fmax.reduce(array, axis=None)):
+        if extreme < 0 or np.isinf(extreme):
+            raise ValueError(
+                f"{name} must be linear: finite and not negative, got {extreme:g}; is this in dB?"
+            )
+    return array
+
+
+def check_states(name: str, values: ArrayLike) -> BoolArray:
+    """States given as booleans, or as 0 for idle and 1 for busy."""
+    if isinstance(values, np.ndarray) and values.dtype == np.bool_:
+        return values
+    array = as_floats(name, values)
+    return require(name, array, (array == 0) | (array == 1), "booleans, or 0 and 1").astype(bool)
+
+
+def check_per_sensor(name: str, values: ArrayLike, n_sensors: int) -> FloatArray:
+    """One number or one per sensor, returned as a column of shape ``(n_sensors, 1)``."""
+    array = as_floats(name, values)
+    if array.shape not in ((), (1,), (n_sensors,)):
+        raise ValueError(
+            f"{name} must be one number or one for each of the {n_sensors} sensors, "
+            f"got shape {array.shape}"
+        )
+    return np.broadcast_to(array, (n_sensors,))[:, None]
+
+
+def check_memory(what: str, n_bytes: float) -> None:
+    """Refuse a request that cannot fit in this machine's memory, before any of it is taken."""
+    if n_bytes > 2**26 and n_bytes > (total := _total_memory()):
+        raise ValueError(
+            f"{what} would need {n_bytes / 2**30:,.1f} GiB of memory, "
+            f"and this machine has {total / 2**30:,.1f} GiB"
+        )
+
+
+def _total_memory() -> float:
+    try:
+        total = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError):  # Windows does not say; NumPy then refuses by itself.
+        return float("inf")
+    try:
+        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):  # Not in a container, or in one without a limit.
+        return total

@@ -1,0 +1,41 @@
+"""What results have in common: a short repr, and a warning when they are in doubt."""
+
+import dataclasses
+import inspect
+import warnings
+
+import numpy as np
+
+
+class SensingWarning(UserWarning):
+    """A result is in doubt: no convergence, one state only, or a file that is cut off."""
+
+
+def warn(message: str) -> None:
+    """Issue a `SensingWarning` that points at the caller's code, not at the library's."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "cssense":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SensingWarning, stacklevel=level)
+
+
+class ShortRepr:
+    """Base of dataclasses that hold arrays. Declare them with ``repr=False``."""
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{field.name}={_describe(getattr(self, field.name))}"
+            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+            if field.repr and getattr(self, field.name) is not None
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        if value.ndim:
+            return f"<{value.dtype.name} {value.shape}>"
+        value = value.item()
+    if isinstance(value, tuple | list | dict) and len(value) > 4:
+        return f"<{len(value)} items>"
+    return f"{value:.4g}" if isinstance(value, float) else repr(value)
