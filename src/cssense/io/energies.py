@@ -1,0 +1,160 @@
+"""Lists and tables of energies."""
+
+import numbers
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from cssense._base.checks import check_choice
+from cssense._base.types import FloatArray
+from cssense.io import delimited, npy
+from cssense.io.columns import Column, check_one_column_per_sensor, find_roles, find_times
+from cssense.io.files import PathLike, existing_file, naming, report
+from cssense.io.table import EnergyTable
+from cssense.io.units import check_unit, to_linear
+
+# More unnamed columns than this, and than rows, may be slots and not sensors.
+_MANY_COLUMNS = 16
+
+
+def read_energies(
+    path: PathLike,
+    *,
+    unit: str = "linear",
+    columns: Iterable[str | int] | str | int | None = None,
+    decimal: str | None = None,
+    slot_axis: int | None = None,
+    progress: bool = False,
+) -> EnergyTable:
+    r"""Read a list or a table of energies from CSV, text (gzipped or not) or ``.npy``.
+
+    Each column is a sensor, except times, running indices, text, settings such as ``gain``, and
+    truth such as ``busy`` or ``n_tx``. Those are listed in the result's `ignored_columns`.
+    An empty cell is a missing value, and so is minus infinity in dB.
+
+    Parameters
+    ----------
+    unit
+        ``"linear"`` or ``"dB"``. The result is always linear.
+    columns
+        The columns to read, by name or by position from 0, whatever they hold.
+    decimal
+        The decimal mark, ``"."`` or ``","``. Needed only where the file leaves it open.
+    slot_axis
+        For a table without a header: 0 if each row is a slot, 1 if each row is a sensor.
+        By default a row of text is a slot, and the longer axis of an array counts the slots.
+    progress
+        Show a progress bar on a terminal.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "levels.csv"
+    >>> _ = path.write_text("time;roof;yard;busy\n0,0;-10;-20;0\n0,5;0;;1\n")
+    >>> table = read_energies(path, unit="dB")
+    >>> table.labels, table.ignored_columns
+    (('roof', 'yard'), ('time', 'busy'))
+    >>> table.energies
+    array([[0.1 , 1.  ],
+           [0.01,  nan]])
+    """
+    unit = check_unit(unit)
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if slot_axis not in (None, 0, 1):
+        raise ValueError(f"slot_axis must be 0, 1 or None, got {slot_axis!r}")
+    file = existing_file(path)
+    doubts: list[str] = []
+    with naming(file):
+        if npy.is_npy(file):
+            found = npy.read_columns(file, slot_axis)
+        else:
+            found = delimited.read_columns(file, decimal, doubts, progress=progress)
+            found = _orient(found, slot_axis)
+        labels = [column.name or str(index) for index, column in enumerate(found)]
+        roles = find_roles(found)
+        chosen = _sensors(found, roles, labels) if columns is None else _select(labels, columns)
+        energies = np.array([_linear(found[i], labels[i], unit, doubts) for i in chosen])
+        if np.isnan(energies).all():
+            raise ValueError("every value is missing")
+        times = find_times(found, roles, doubts)
+    report(file.name, doubts)
+    ignored = (i for i in sorted(set(range(len(found))) - set(chosen)) if not _is_blank(found[i]))
+    return EnergyTable(
+        energies,
+        times,
+        labels=tuple(labels[i] for i in chosen),
+        ignored_columns=tuple(labels[i] for i in ignored),
+        doubts=tuple(doubts),
+    )
+
+
+def _is_blank(column: Column) -> bool:
+    """Whether a column is only the trace of a separator at the end of each line."""
+    if column.name or column.fault or column.numbers is None:
+        return False
+    return bool(np.isnan(column.numbers).all())
+
+
+def _orient(found: list[Column], slot_axis: int | None) -> list[Column]:
+    """The columns of a text file, or its rows if those are the sensors."""
+    filled = [column for column in found if not _is_blank(column)]
+    values = [c.numbers for c in filled if c.numbers is not None and not c.name and not c.fault]
+    is_bare = bool(values) and len(values) == len(filled)
+    if slot_axis == 1 and not is_bare:
+        raise ValueError("slot_axis=1 needs a table of numbers alone, without a header or names")
+    if slot_axis == 0 or not is_bare:
+        return found
+    n_rows = len(values[0])
+    if slot_axis == 1 or n_rows == 1:
+        return [Column("", row) for row in np.transpose(values)]
+    if len(values) > max(n_rows, _MANY_COLUMNS):
+        raise ValueError(
+            f"its {n_rows} rows of {len(values)} values may be slots or sensors; "
+            "give slot_axis=0 if each row is a slot, or slot_axis=1 if each is a sensor"
+        )
+    return found
+
+
+def _sensors(found: Sequence[Column], roles: Sequence[str], labels: Sequence[str]) -> list[int]:
+    check_one_column_per_sensor(found)
+    chosen = [i for i, role in enumerate(roles) if role == "sensor" and not _is_blank(found[i])]
+    if not chosen:
+        raise ValueError(
+            f"none of the columns {_listing(labels)} looks like a sensor; choose with columns=[...]"
+        )
+    return chosen
+
+
+def _select(labels: Sequence[str], columns: Iterable[str | int] | str | int) -> list[int]:
+    wanted = [columns] if isinstance(columns, str) or not isinstance(columns, Iterable) else columns
+    if not (chosen := [_position(labels, column) for column in wanted]):
+        raise ValueError("columns must name at least one column, got none")
+    return chosen
+
+
+def _position(labels: Sequence[str], column: object) -> int:
+    if isinstance(column, str):
+        matches = [i for i, label in enumerate(labels) if label == column] or [
+            i for i, label in enumerate(labels) if label.casefold() == column.strip().casefold()
+        ]
+    elif isinstance(column, numbers.Integral) and not isinstance(column, bool):
+        matches = [int(column) % len(labels)] if -len(labels) <= int(column) < len(labels) else []
+    else:
+        raise TypeError(f"columns must be names or positions, got {column!r}")
+    if len(matches) != 1:
+        raise ValueError(f"columns must each name one of {_listing(labels)}, got {column!r}")
+    return matches[0]
+
+
+def _listing(labels: Sequence[str]) -> str:
+    return ", ".join(map(repr, labels[:30])) + (", ..." if len(labels) > 30 else "")
+
+
+def _linear(column: Column, label: str, unit: str, doubts: list[str]) -> FloatArray:
+    if column.fault or column.numbers is None:
+        raise ValueError(column.fault)
+    energies = to_linear(column.numbers, unit, f"column {label!r}")
+    says_db = {"db", "dbm", "dbfs", "dbw"}.intersection(column.words)
+    if unit == "linear" and says_db and not any("unit=" in doubt for doubt in doubts):
+        doubts.append(f"column {label!r} is read as linear; if it is in dB, give unit='dB'")
+    return energies

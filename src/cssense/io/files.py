@@ -1,0 +1,66 @@
+"""What every reader does with a file: find it, show progress, and report doubts."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from cssense._base.results import warn
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Advance: TypeAlias = Callable[[int], object]
+
+
+def as_path(path: PathLike) -> Path:
+    """An absolute path, so that a recording outlives a change of the working folder."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a str or a Path, got {type(path).__name__}")
+    return Path(path).expanduser().absolute()
+
+
+def existing_file(path: PathLike) -> Path:
+    """The path of an ordinary file that is not empty."""
+    file = as_path(path)
+    if not file.exists():
+        raise FileNotFoundError(f"there is no file {os.fspath(path)}")
+    if not file.is_file():
+        raise ValueError(f"{os.fspath(path)} is {'a folder' if file.is_dir() else 'not a file'}")
+    if file.stat().st_size == 0:
+        raise ValueError(f"{file.name} is empty")
+    return file
+
+
+def first_bytes(path: Path, n_bytes: int = 16) -> bytes:
+    """The start of a file, which tells its format."""
+    with path.open("rb") as file:
+        return file.read(n_bytes)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name in front of the message of any `ValueError` about its content."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def report(subject: str, doubts: Sequence[str]) -> None:
+    """Issue one warning for all the doubts of a call."""
+    if doubts:
+        warn(f"{subject}: {'; '.join(doubts)}")
+
+
+@contextmanager
+def progress_bar(wanted: bool, name: str, total: int, unit: str) -> Iterator[Advance]:
+    """A function that advances a bar, which shows only on a terminal and after half a second."""
+    if not wanted:
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        desc=name, total=total, unit=unit, unit_scale=True, delay=0.5, leave=False, disable=None
+    ) as bar:
+        yield bar.update

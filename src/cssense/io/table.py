@@ -1,0 +1,36 @@
+"""The result of every reader that gives several rows of energies."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from cssense._base.results import ShortRepr
+from cssense._base.types import AnyArray, FloatArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnergyTable(ShortRepr):
+    """Linear energies of several sensors or frequency bins, on one grid of slots.
+
+    Attributes
+    ----------
+    energies
+        ``(rows, n_slots)``, also for one row. NaN is a missing value.
+    times
+        When each slot starts: ``datetime64`` where the file gives dates, seconds where it gives
+        numbers, and ``None`` where it gives neither.
+    labels
+        One per row: a tuple of sensors' names, or an array of frequencies in Hz.
+    row_kind
+        ``"sensor"`` if the rows watch one channel together, ``"bin"`` if each is its own channel.
+    ignored_columns
+        Columns of the file that are not among the rows, the time column included.
+    doubts
+        Why the result is in doubt, such as a file that is cut off. Empty if it is not.
+    """
+
+    energies: FloatArray
+    times: AnyArray | None
+    labels: tuple[str, ...] | FloatArray
+    row_kind: Literal["sensor", "bin"] = "sensor"
+    ignored_columns: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
