@@ -107,3 +107,12 @@ class NoiseFloor(ShortRepr):
             )
         mean = np.nanmean(energies, axis=-1)
         return cls(mean, 2 / np.nanvar(energies / mean[..., None], axis=-1, ddof=1))
+
+
+def check_noise(noise: object) -> NoiseFloor:
+    """The `noise` argument of a public call. ``None`` is a floor with nothing known."""
+    if noise is None:
+        return NoiseFloor()
+    if not isinstance(noise, NoiseFloor):
+        raise TypeError(f"noise must be a NoiseFloor(mean, dof) or None, got {noise!r}")
+    return noise

@@ -5,10 +5,11 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
+import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssense._base.types import BoolArray, FloatArray
+from cssense._base.types import BoolArray, FloatArray, Seed
 
 
 def as_floats(name: str, values: ArrayLike) -> FloatArray:
@@ -77,6 +78,44 @@ def check_count(name: str, value: object, *, minimum: int = 1) -> int:
     if not float(value).is_integer() or float(value) < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
     return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def check_counts(name: str, values: ArrayLike) -> FloatArray:
+    """Whole numbers of at least 1, for an argument that broadcasts."""
+    array = check_finite(name, values)
+    return require(name, array, (array >= 1) & (array % 1 == 0), "a whole number of at least 1")
+
+
+def check_rng(rng: Seed) -> np.random.Generator:
+    """A generator from a seed. A given generator is used as it is, and so advances."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rng must be a seed (an integer of at least 0), a Generator or None, got {rng!r}"
+        ) from None
+
+
+def check_type(name: str, value: object, kind: type, example: str) -> None:
+    """An instance of `kind`, which the error describes by an `example`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be {example}, got {value!r}")
+
+
+def check_positions(name: str, values: ArrayLike) -> FloatArray:
+    """One row of coordinates per sensor."""
+    array = check_finite(name, values)
+    if array.ndim != 2 or array.size == 0:
+        raise ValueError(f"{name} must have shape (n_sensors, 2 or 3), got {array.shape}")
+    return array
+
+
+def check_jobs(n_jobs: object) -> int:
+    """A number of workers. As in joblib, -1 is one per core and -2 leaves one core free."""
+    count = check_count("n_jobs", n_jobs, minimum=-(2**16))
+    if count == 0:
+        raise ValueError("n_jobs must be positive, or -1 for one per core, got 0")
+    return count if count > 0 else max(int(joblib.cpu_count()) + 1 + count, 1)
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> str:

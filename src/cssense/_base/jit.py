@@ -1,6 +1,9 @@
 """Compilation of kernels. This loads numba, so kernel modules are imported on first use."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,12 +17,26 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep it on disk where a folder is writable."""
+    # numba notices a change to the kernel's own file only. The cache is keyed by name, so a
+    # digest in the name renews it when a helper or a constant beside that file changes.
+    function.__qualname__ += _digest(Path(function.__code__.co_filename).parent)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return helper(function)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached as a part of them."""
+    return cast(Function, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return f"_{zlib.crc32(sources):08x}"
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper into each kernel that calls it."""
+    """Compile a small helper into the loop that calls it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,169 @@
+"""The two-state chain on tiles of windows (see `lanes`). It knows only log-likelihood ratios.
+
+A ratio is ``log p(x | busy) - log p(x | idle)``, and zero for a missing value. So these recursions
+serve the paper's Gaussian energies and the posterior detector's gamma energies alike.
+
+`emission` and `state` are pairs of tiles, (idle, busy). Both are kept, because ``1 - busy`` would
+lose the idle state beside a strong burst. Each step is a short loop of its own: the processor then
+overlaps several slots, which it cannot do in one long loop.
+"""
+
+import math
+
+import numpy as np
+
+from cssense._base.jit import helper, inlined, kernel
+from cssense._base.types import FloatArray
+from cssense.hmm.lanes import (
+    Lanes,
+    exponent,
+    if_greater,
+    load,
+    log,
+    rescale,
+    store,
+    times_power_of_two,
+    zeros,
+)
+from cssense.hmm.params import MAX_LOG_RATIO
+
+LOG_2 = math.log(2)
+_ROUNDER = 1.5 * 2.0**52  # adding this rounds to an integer, and leaves it in the lowest bits
+
+
+@inlined
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """``max(a, b)``."""
+    return if_greater(a, b, a, b)
+
+
+@inlined
+def clip(x: Lanes, low: float, high: float) -> Lanes:
+    """`x`, kept between `low` and `high`."""
+    x = larger(x, low)
+    return if_greater(high, x, x, high)
+
+
+@helper
+def exponentiate(emission: FloatArray) -> None:
+    """Turn the ratios in ``emission[1]`` into two likelihoods whose quotient is ``exp(ratio)``.
+
+    ``exp(ratio) = 2**k * exp(r)`` with ``|r| <= log(2) / 2``, where the [5/5] Padé fraction is
+    good to 1e-15. Its two halves serve as the likelihoods, so there is no division.
+    """
+    if_idle, if_busy = emission[0], emission[1]
+    for slot in range(len(if_busy)):
+        ratio = load(if_busy, slot)
+        shifted = ratio * (1 / LOG_2) + _ROUNDER
+        r = ratio - (shifted - _ROUNDER) * LOG_2
+        square = r * r
+        even = (square * 30.0 + 3360.0) * square + 30240.0
+        odd = ((square + 420.0) * square + 15120.0) * r
+        store(if_idle, slot, even - odd)
+        store(if_busy, slot, times_power_of_two(even + odd, shifted))
+
+
+@helper
+def forward(
+    emission: FloatArray, state: FloatArray, alpha: Lanes, beta: Lanes, prior: Lanes
+) -> Lanes:
+    """Fill `state` in proportion to P(state | slots so far). `prior` is P(first slot is busy).
+
+    Each slot's emissions are rescaled so that its two states sum to between 1 and 2. Returns that
+    sum for the last slot: the likelihood of the window under the rescaled emissions.
+    """
+    if_idle, if_busy, idle, busy = emission[0], emission[1], state[0], state[1]
+    will_idle, will_busy = 1.0 - prior, prior
+    for slot in range(len(idle)):
+        as_idle, as_busy = load(if_idle, slot), load(if_busy, slot)
+        is_idle, is_busy = will_idle * as_idle, will_busy * as_busy
+        total = is_idle + is_busy
+        is_idle, is_busy = rescale(is_idle, total), rescale(is_busy, total)
+        store(idle, slot, is_idle)
+        store(busy, slot, is_busy)
+        store(if_idle, slot, rescale(as_idle, total))
+        store(if_busy, slot, rescale(as_busy, total))
+        will_idle = is_idle * (1.0 - beta) + is_busy * alpha
+        will_busy = is_idle * beta + is_busy * (1.0 - alpha)
+    return will_idle + will_busy
+
+
+@helper
+def log_likelihood(emission: FloatArray, total: Lanes) -> Lanes:
+    """From the result of `forward`: the log-likelihood, less that of each slot's likelier state."""
+    if_idle, if_busy = emission[0], emission[1]
+    twos = zeros(if_idle)
+    product = twos + 1.0
+    for slot in range(len(if_idle)):
+        product *= larger(load(if_idle, slot), load(if_busy, slot))
+        if slot % 16 == 15:  # a product needs no logarithm per slot, but must not overflow
+            twos, product = twos + exponent(product), rescale(product, product)
+    return log(total / product) - twos * LOG_2
+
+
+@helper
+def backward(
+    emission: FloatArray, state: FloatArray, alpha: Lanes, beta: Lanes, total: Lanes
+) -> tuple[Lanes, Lanes]:
+    """After `forward`: turn `state` into P(state | all slots).
+
+    Returns the expected number of steps from idle to busy, and from busy to idle.
+    """
+    if_idle, if_busy, idle, busy = emission[0], emission[1], state[0], state[1]
+    after_idle = after_busy = 1.0 / total
+    rise = fall = rises = falls = zeros(idle)
+    for slot in range(len(idle) - 1, -1, -1):
+        is_idle, is_busy = load(idle, slot), load(busy, slot)
+        rises, falls = rises + is_idle * rise, falls + is_busy * fall
+        store(idle, slot, is_idle * after_idle)
+        store(busy, slot, is_busy * after_busy)
+        to_idle, to_busy = load(if_idle, slot) * after_idle, load(if_busy, slot) * after_busy
+        rise, fall = beta * to_busy, alpha * to_idle
+        after_idle, after_busy = (1.0 - beta) * to_idle + rise, (1.0 - alpha) * to_busy + fall
+    return rises, falls
+
+
+@helper
+def best_path(ratio: FloatArray, alpha: Lanes, beta: Lanes, prior: Lanes) -> Lanes:
+    """Viterbi: replace `ratio` by the likeliest path, 1 for busy. Returns the last log-odds.
+
+    With two states it is enough to carry the log-odds between the best paths that end in each.
+    """
+    fall, hold, rise, rest = log(alpha), log(1.0 - alpha), log(beta), log(1.0 - beta)
+    odds = ahead = log(prior / (1.0 - prior))
+    for slot in range(len(ratio)):
+        odds = ahead + load(ratio, slot)
+        store(ratio, slot, odds)
+        ahead = larger(odds + hold, rise) - larger(odds + fall, rest)
+    needed = zeros(ratio)
+    for slot in range(len(ratio) - 1, -1, -1):
+        own = load(ratio, slot)
+        store(ratio, slot, if_greater(own, needed, 1.0, 0.0))
+        needed = if_greater(own, needed, rise - hold, rest - fall)
+    return odds
+
+
+@kernel
+def infer(
+    ratios: FloatArray, alphas: FloatArray, betas: FloatArray, priors: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Forward and backward along each row of `ratios`, ``(n_rows, n_slots)``.
+
+    Returns filtered P(busy), smoothed P(state) as ``(n_rows, 2, n_slots)``, and the two counts of
+    `backward` as ``(2, n_rows)``.
+    """
+    n_rows, n_slots = ratios.shape
+    filtered, smoothed = np.empty((n_rows, n_slots)), np.empty((n_rows, 2, n_slots))
+    counts, emission = np.empty((2, n_rows)), np.empty((2, n_slots))
+    for row in range(n_rows):
+        state, alpha, beta = smoothed[row], load(alphas, row), load(betas, row)
+        for slot in range(n_slots):
+            emission[1, slot] = min(max(ratios[row, slot], -MAX_LOG_RATIO), MAX_LOG_RATIO)
+        exponentiate(emission)
+        total = forward(emission, state, alpha, beta, load(priors, row))
+        for slot in range(n_slots):
+            filtered[row, slot] = state[1, slot] / (state[0, slot] + state[1, slot])
+        rises, falls = backward(emission, state, alpha, beta, total)
+        store(counts[0], row, rises)
+        store(counts[1], row, falls)
+    return filtered, smoothed, counts

@@ -1,0 +1,174 @@
+"""A numba type that holds one number for each of several windows.
+
+Slots depend on each other and windows do not, so a kernel walks through the slots of `WIDTH`
+windows at once. With this type it reads like code for one window, keeps its state in registers,
+and does not rely on the compiler finding the loop to vectorise. LLVM splits each operation to fit
+whatever the processor has.
+
+A *tile* is an array ``(n_rows, WIDTH)`` with a window in each column, or ``(n_rows,)`` for one
+window alone. The same kernel compiles for both. Plain numbers broadcast.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+WIDTH = 8
+
+Lanes: TypeAlias = Any
+_FLAGS = ("contract", "nsz")
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes({width})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
+
+
+def _row_type(tile: Any) -> _LanesType:
+    assert tile.layout == "C"
+    return _LanesType(1 if tile.ndim == 1 else WIDTH)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    tile = context.make_array(signature.args[0])(context, builder, args[0])
+    row = context.get_value_type(_row_type(signature.args[0]))
+    return builder.gep(builder.bitcast(tile.data, row.as_pointer()), [args[1]])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, tile: Any, row: Any) -> Any:
+    """``tile[row]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, args), align=8)
+
+    return _row_type(tile)(tile, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, tile: Any, row: Any, value: Any) -> Any:
+    """``tile[row] = value``."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_pointer(context, builder, signature, args), align=8)
+
+    return types.void(tile, types.intp, _row_type(tile)), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def zeros(_: Any, tile: Any) -> Any:
+    """A zero for each window of `tile`."""
+    lanes = _row_type(tile)
+    return lanes(tile), lambda context, *_: context.get_constant_null(lanes)
+
+
+def _define(function: Any, operation: Callable[..., Any], *signatures: tuple[Any, ...]) -> Any:
+    """Let kernels call `function` on lanes. `operation` builds its LLVM instructions."""
+
+    class _Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(function)
+
+        def generic(self, operands: Any, _: Any) -> Any:
+            lanes = [operand for operand in operands if isinstance(operand, _LanesType)]
+            return lanes[0](*operands) if lanes else None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, operands = signature.return_type, zip(signature.args, args, strict=True)
+        return operation(builder, *(_broadcast(context, builder, lanes, *o) for o in operands))
+
+    templates.infer_global(function, types.Function(_Typing))
+    for signature in signatures:
+        lower_builtin(function, *signature)(emit)
+    return function
+
+
+def _broadcast(context: Any, builder: Any, lanes: _LanesType, kind: Any, value: Any) -> Any:
+    if kind == lanes:
+        return value
+    value = context.cast(builder, value, kind, types.float64)
+    vector = context.get_constant_null(lanes)
+    for lane in range(lanes.width):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+def _instruction(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=_FLAGS)
+
+
+def _function(operation: Callable[..., Any]) -> Any:
+    """Turn `operation` into a function that kernels call without its first argument."""
+    return _define(operation, operation, (types.VarArg(types.Any),))
+
+
+def _bits(builder: Any, value: Any, *steps: tuple[str, Any]) -> Any:
+    """Apply integer instructions to the bits of `value`, each with a constant or other bits."""
+    integers = ir.VectorType(ir.IntType(64), value.type.count)
+    bits = builder.bitcast(value, integers)
+    for name, other in steps:
+        other = integers([other] * integers.count) if isinstance(other, int) else other
+        bits = getattr(builder, name)(bits, builder.bitcast(other, integers))
+    return builder.bitcast(bits, value.type)
+
+
+_PAIRS = (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)
+for _name, _operators in {
+    "fadd": (operator.add, operator.iadd),
+    "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul),
+    "fdiv": (operator.truediv, operator.itruediv),
+}.items():
+    for _operator in _operators:
+        _define(_operator, _instruction(_name), *_PAIRS)
+
+
+@_function
+def log(builder: Any, x: Any) -> Any:
+    """The natural logarithm. It costs a library call per lane, so keep it out of loops."""
+    name, signature = f"llvm.log.v{x.type.count}f64", ir.FunctionType(x.type, [x.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [x])
+
+
+@_function
+def if_greater(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """``then if a > b else otherwise``."""
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
+
+
+@_function
+def if_present(builder: Any, x: Any, then: Any) -> Any:
+    """`then`, or zero where `x` is NaN."""
+    return builder.select(builder.fcmp_ordered("==", x, x), then, x.type(None))
+
+
+@_function
+def exponent(builder: Any, x: Any) -> Any:
+    """The k in ``x = m * 2**k`` with ``1 <= m < 2``."""
+    shifted = _bits(builder, x, ("lshr", 52), ("or_", (1023 + 52) << 52))
+    return builder.fsub(shifted, x.type([2.0**52 + 1023] * x.type.count))
+
+
+@_function
+def rescale(builder: Any, x: Any, by: Any) -> Any:
+    """``x / 2**exponent(by)``: exact, and far cheaper than a division."""
+    twos = _bits(builder, by, ("and_", 2047 << 52), ("sub", 1023 << 52))
+    return _bits(builder, x, ("sub", twos))
+
+
+@_function
+def times_power_of_two(builder: Any, x: Any, shifted: Any) -> Any:
+    """``x * 2**k``, from ``shifted = k + 1.5 * 2**52``, whose lowest bits are the integer k."""
+    return _bits(builder, x, ("add", _bits(builder, shifted, ("shl", 52))))

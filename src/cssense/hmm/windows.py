@@ -1,0 +1,112 @@
+"""EM and Viterbi on a block of checked windows, for `em_viterbi` and the detectors."""
+
+import importlib
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cssense._base.checks import check_choice, check_count, check_positive, scalar
+from cssense._base.types import BoolArray, FloatArray, IntArray
+from cssense.hmm.one_state import count_and_mean, has_two_states, level_margin
+
+# Blocks of this many values stay in the processor's cache, and bound the working memory.
+BLOCK_VALUES = 2**18
+
+_BACKENDS = {"numba": "cssense.hmm.kernels", "numpy": "cssense.hmm.reference"}
+_POWERS_OF_ENERGY = np.array([1, 1, 2, 2, 0, 0])[:, None]
+_SWAPPED = [1, 0, 3, 2, 5, 4]
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The checked options of `em_viterbi`."""
+
+    max_iter: int
+    tol: float
+    one_state_rule: bool
+    first_slot: str = "even"
+    backend: str = "numba"
+    probabilities: bool = False
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "max_iter", check_count("max_iter", self.max_iter, minimum=0))
+        object.__setattr__(
+            self, "tol", scalar("tol", check_positive("tol", self.tol, or_zero=True))
+        )
+        check_choice("first_slot", self.first_slot, ("even", "stationary"))
+        check_choice("backend", self.backend, _BACKENDS)
+
+
+class BlockFit(NamedTuple):
+    """The fit of a block. Windows are on the first axis of every field."""
+
+    busy: BoolArray
+    decided: BoolArray
+    two_states: BoolArray
+    params: FloatArray
+    log_likelihood: FloatArray
+    last_log_odds: FloatArray
+    n_iterations: IntArray
+    converged: BoolArray
+    probabilities: FloatArray
+    history: FloatArray
+
+
+def fit_block(
+    energies: FloatArray,
+    options: FitOptions,
+    start: FloatArray | None = None,
+    floor: tuple[FloatArray, FloatArray] | None = None,
+) -> BlockFit:
+    """Fit each row. `floor` is each row's idle mean and degrees of freedom (NaN if unknown)."""
+    backend: Any = importlib.import_module(_BACKENDS[options.backend])
+    stationary = options.first_slot == "stationary"
+
+    # In units of its own mean, a window's fit is the same at any scale.
+    n_present, scale = count_and_mean(energies)
+    scale = np.where(scale > 1e-300, scale, 1.0)
+    x, units = np.multiply(energies, 1 / scale[:, None], order="C"), scale**_POWERS_OF_ENERGY
+
+    if start is None:
+        start = np.vstack([backend.two_means(np.sort(x)), np.full((2, len(x)), 0.5)])
+        start = backend.grid_search(x, start, stationary)
+    else:
+        start = np.divide(start, units, order="C")
+    history = np.empty((7, len(x), (options.max_iter + 1) * options.history))
+    params, log_likelihood, n_iterations, converged = backend.em(
+        x, start, options.max_iter, options.tol, stationary, history
+    )
+
+    # EM's labels are arbitrary: the larger mean is the busy one.
+    swap = params[0] > params[1]
+    params = np.ascontiguousarray(np.where(swap, params[_SWAPPED], params))
+    busy, last_log_odds = backend.viterbi(x, params, stationary)
+
+    two_states = has_two_states(x, log_likelihood) if options.one_state_rule else n_present > 0
+    if (single := np.flatnonzero(~two_states)).size:
+        margin = np.full(len(single), np.nan)
+        if floor is not None:
+            margin = level_margin(energies[single], floor[0][single], floor[1][single])
+        last_log_odds[single] = np.where(n_present[single] > 0, margin, np.nan)
+        busy[single] = last_log_odds[single, None] > 0
+
+    offset = n_present * np.log(scale)
+    history[:6] = np.where(swap[:, None], history[_SWAPPED], history[:6]) * units[..., None]
+    history[6] -= offset[:, None]
+    probabilities = np.empty((2, len(x), 0))
+    if options.probabilities:
+        probabilities = backend.probabilities(x, params, stationary)
+    return BlockFit(
+        busy=busy,
+        decided=~np.isnan(last_log_odds),
+        two_states=two_states,
+        params=(params * units).T,
+        log_likelihood=log_likelihood - offset,
+        last_log_odds=last_log_odds,
+        n_iterations=n_iterations,
+        converged=converged,
+        probabilities=probabilities.swapaxes(0, 1),
+        history=history.swapaxes(0, 1),
+    )
