@@ -1,0 +1,76 @@
+"""Laws of small-scale fading, which both the theory and the simulation use.
+
+Each describes a power gain of mean 1, independent between sensors. In a simulation a gain is held
+for `hold_slots` slots: 1 draws a new one in every slot, and ``None`` one for the whole trial.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+from scipy import stats
+
+from cssense._base.checks import check_count, check_positive, scalar
+
+
+@dataclass(frozen=True)
+class Fading(ABC):
+    """Base of the fading laws. A new law writes `gain`."""
+
+    hold_slots: int | None = field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.hold_slots is not None:
+            check_count("hold_slots", self.hold_slots)
+
+    @abstractmethod
+    def gain(self, n_sensors: int = 1) -> Any:
+        """The law of the power gain averaged over `n_sensors`, as a frozen SciPy distribution."""
+
+
+@dataclass(frozen=True)
+class Rayleigh(Fading):
+    """Fading with no direct path: an exponential power gain.
+
+    Examples
+    --------
+    >>> round(float(Rayleigh().gain().cdf(0.1)), 3)  # the share of fades deeper than 10 dB
+    0.095
+    """
+
+    def gain(self, n_sensors: int = 1) -> Any:
+        """The law of the power gain averaged over `n_sensors`."""
+        return Nakagami(1).gain(n_sensors)
+
+
+@dataclass(frozen=True)
+class Nakagami(Fading):
+    """A gamma power gain of shape `m`. 1 is Rayleigh, and a larger `m` fades less."""
+
+    m: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        scalar("m", check_positive("m", self.m))
+
+    def gain(self, n_sensors: int = 1) -> Any:
+        """The law of the power gain averaged over `n_sensors`."""
+        return stats.gamma(self.m * n_sensors, scale=1 / (self.m * n_sensors))
+
+
+@dataclass(frozen=True)
+class Rician(Fading):
+    """Fading with a direct path `k_factor` times as strong (linear) as the rest. 0 is Rayleigh."""
+
+    k_factor: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        scalar("k_factor", check_positive("k_factor", self.k_factor, or_zero=True))
+
+    def gain(self, n_sensors: int = 1) -> Any:
+        """The law of the power gain averaged over `n_sensors`."""
+        if self.k_factor == 0:
+            return Rayleigh().gain(n_sensors)
+        dof = 2 * n_sensors
+        return stats.ncx2(dof, dof * self.k_factor, scale=1 / (dof * (1 + self.k_factor)))

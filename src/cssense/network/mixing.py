@@ -1,0 +1,207 @@
+"""A fixed number of consensus rounds as a linear map: ideal, on perfect links, or on random ones.
+
+Values are ``(..., n_sensors, n_slots)`` and hold no NaN. A result has one row where all sensors
+would hold the same.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cssense._base.checks import check_memory
+from cssense._base.types import AnyArray, FloatArray
+from cssense.network.links import Links
+from cssense.network.topology import Topology
+from cssense.network.weights import edge_weights, round_matrix, rounds_needed
+
+
+class Place(NamedTuple):
+    """Where some values stand in a run. Random links draw by it."""
+
+    seed: int = 0
+    n_trials: int = 1
+    first_slot: int = 0
+
+
+class Mixing:
+    """The exact mean: a fusion centre, or consensus that has converged."""
+
+    rows_agree = True
+
+    def __init__(self, n_rounds: int = 0, messages_per_round: int = 0) -> None:
+        self.n_rounds, self.messages_per_round = n_rounds, messages_per_round
+
+    def send(self, values: FloatArray, place: Place) -> FloatArray:
+        """What each sensor holds after the rounds."""
+        total: FloatArray = np.add.reduce(values, axis=-2, keepdims=True)
+        return total / values.shape[-2]
+
+    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+        """``sum_j w_ij**power * values_j``, with w the weights after the rounds, and 0**0 = 0."""
+        total: FloatArray = np.add.reduce(values, axis=-2, keepdims=True)
+        return total * float(values.shape[-2]) ** -power
+
+    def own(self, shape: tuple[int, ...], place: Place) -> FloatArray:
+        """``w_ii``, broadcastable to `shape`."""
+        return np.full((1, 1), 1 / shape[-2])
+
+
+class PerfectLinks(Mixing):
+    """Some rounds on perfect links: a power of the weight matrix."""
+
+    rows_agree = False
+
+    def __init__(self, topology: Topology, links: Links, n_rounds: int) -> None:
+        super().__init__(n_rounds, 2 * len(topology.edges))
+        self.matrix = round_matrix(topology, links)
+
+    @cached_property
+    def power(self) -> Any:
+        """W to the number of rounds: sparse while sensors hear few others, then dense."""
+        n = self.matrix.shape[0]
+        if n <= 200:
+            return np.linalg.matrix_power(self.matrix.toarray(), self.n_rounds)
+        power = sparse.eye_array(n, format="csr")
+        for _ in range(self.n_rounds):
+            if sparse.issparse(power) and power.nnz > n * n / 20:
+                check_memory(
+                    f"the weights of {n} sensors after {self.n_rounds} rounds", 24.0 * n * n
+                )
+                power = power.toarray()
+            power = self.matrix @ power
+        return power
+
+    def send(self, values: FloatArray, place: Place) -> FloatArray:
+        """What each sensor holds after the rounds."""
+        if values.shape[-2] <= 200:
+            return _apply([self.power], values)
+        return _apply([self.matrix] * self.n_rounds, values)
+
+    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+        """``sum_j w_ij**power * values_j``."""
+        if power == 1:
+            return self.send(values, place)
+        return _apply([self.power * self.power if power else 1.0 * (self.power != 0)], values)
+
+    def own(self, shape: tuple[int, ...], place: Place) -> FloatArray:
+        """``w_ii``."""
+        diagonal: FloatArray = self.power.diagonal()[:, None]
+        return diagonal
+
+
+class RandomLinks(Mixing):
+    """Rounds on links that lose, quantise or disturb messages, or that gossip.
+
+    If `converged`, the rounds are so many that every sensor has the same weight in the result.
+    """
+
+    rows_agree = False
+
+    def __init__(self, topology: Topology, links: Links, n_rounds: int, converged: bool) -> None:
+        n_edges = len(topology.edges)
+        super().__init__(n_rounds, 2 * (min(n_edges, 1) if links.gossip else n_edges))
+        self.edges, self.weights = topology.edges, edge_weights(topology, links)
+        self.links, self.converged = links, converged
+
+    def send(self, values: FloatArray, place: Place) -> FloatArray:
+        """What each sensor holds after the rounds."""
+        return self.run(values, place, range(self.n_rounds), np.abs(values).max(axis=-2))
+
+    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+        """``sum_j w_ij**power * values_j``, with the weights that this slot's losses left."""
+        if self.converged:
+            return super().weigh(values, place, power)
+        if power == 1:
+            return self.run(values, place, range(self.n_rounds))
+        return self._from_weights(
+            values, place, lambda w, v: v @ (w**power if power else 1.0 * (w != 0))
+        )
+
+    def own(self, shape: tuple[int, ...], place: Place) -> FloatArray:
+        """``w_ii``."""
+        if self.converged:
+            return super().own(shape, place)
+        return self._from_weights(
+            np.ones(shape), place, lambda w, v: v * w.diagonal(0, 1, 2)[:, None]
+        )
+
+    def run(
+        self, values: FloatArray, place: Place, rounds: range, full_scale: FloatArray | None = None
+    ) -> FloatArray:
+        """Some of the rounds. Without a `full_scale` per slot, what arrives is exact."""
+        slots = _by_slot(values, place)
+        steps, noise = np.zeros(slots.shape[:2]), 0.0
+        if full_scale is not None and self.links.bits:
+            steps = _by_slot(full_scale[..., None, :], place)[..., 0] * 2 / (2**self.links.bits - 1)
+        if full_scale is not None and self.links.snr_db is not None:
+            noise = 10 ** (-self.links.snr_db / 20)
+        self._run(slots, self._keys(place, values.shape[-1]), rounds, steps, noise)
+        return _by_sensor(slots, values.shape, place)
+
+    def _from_weights(
+        self, values: FloatArray, place: Place, use: Callable[[FloatArray, FloatArray], FloatArray]
+    ) -> FloatArray:
+        """Send a unit from each sensor to find each slot's weights [from, to], and `use` them."""
+        slots, keys = _by_slot(values, place), self._keys(place, values.shape[-1])
+        n = values.shape[-2]
+        check_memory(f"the weights of {n} sensors on random links", 24.0 * n * n)
+        for first in range(0, len(keys), size := max(2**18 // n**2, 1)):
+            block = slice(first, first + size)
+            weights = np.tile(np.eye(n), (len(keys[block]), 1, 1))
+            self._run(weights, keys[block], range(self.n_rounds), np.zeros(weights.shape[:2]), 0.0)
+            slots[block] = use(weights, slots[block])
+        return _by_sensor(slots, values.shape, place)
+
+    def _keys(self, place: Place, n_slots: int) -> AnyArray:
+        from cssense.network.kernels import slot_keys
+
+        return slot_keys(
+            place.seed, np.arange(place.n_trials), place.first_slot + np.arange(n_slots)
+        )
+
+    def _run(
+        self, slots: FloatArray, keys: AnyArray, rounds: range, steps: FloatArray, noise: float
+    ) -> None:
+        from cssense.network.kernels import run_rounds
+
+        links = float(self.links.loss), bool(self.links.gossip)
+        span = rounds.start, rounds.stop
+        run_rounds(slots, keys, span, self.edges, self.weights, *links, steps, noise)
+
+
+def make_mixing(topology: Topology, links: Links, n_rounds: int | None) -> Mixing:
+    """The mixing of `n_rounds` rounds. ``None`` is as many as the graph needs for 1e-6."""
+    rounds = rounds_needed(topology, links) if n_rounds is None else n_rounds
+    if links.is_random:
+        return RandomLinks(topology, links, rounds, converged=n_rounds is None)
+    if n_rounds is None:
+        return Mixing(rounds, 2 * len(topology.edges))
+    return PerfectLinks(topology, links, rounds)
+
+
+def _apply(matrices: list[Any], values: FloatArray) -> FloatArray:
+    """Multiply the sensor axis by each matrix in turn. A sparse one takes two axes only."""
+    if not any(map(sparse.issparse, matrices)) and len(matrices) == 1:
+        return np.asarray(matrices[0] @ values)
+    columns = np.moveaxis(values, -2, 0)
+    flat = columns.reshape(len(columns), -1)
+    for matrix in matrices:
+        flat = matrix @ flat
+    return np.moveaxis(flat.reshape(columns.shape), 0, -2)
+
+
+def _by_slot(values: FloatArray, place: Place) -> FloatArray:
+    """A copy ``(trial and slot, quantity, sensor)``. Axes before the trials' are quantities."""
+    if math.prod(values.shape[:-2]) % place.n_trials:
+        raise ValueError(f"values must keep the leading axes of the energies, got {values.shape}")
+    stacked = values.reshape(-1, place.n_trials, *values.shape[-2:])
+    return stacked.transpose(1, 3, 0, 2).copy().reshape(-1, len(stacked), values.shape[-2])
+
+
+def _by_sensor(slots: FloatArray, shape: tuple[int, ...], place: Place) -> FloatArray:
+    stacked = slots.reshape(place.n_trials, shape[-1], *slots.shape[1:])
+    return np.ascontiguousarray(stacked.transpose(2, 0, 3, 1)).reshape(shape)

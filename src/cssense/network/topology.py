@@ -1,0 +1,113 @@
+"""Graphs of sensors: drawing them, and reading a user's."""
+
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from cssense._base.checks import (
+    check_count,
+    check_memory,
+    check_positions,
+    check_positive,
+    check_probability,
+    check_rng,
+    check_type,
+    scalar,
+)
+from cssense._base.types import IntArray, Seed
+
+_BYTES_PER_EDGE = 300.0  # in a networkx graph
+
+
+def random_network(n_sensors: int, connectivity: float, *, rng: Seed = None) -> nx.Graph:
+    """A connected graph with a share `connectivity` (the paper's c) of all possible links.
+
+    It is a uniformly random spanning tree plus random further edges. Drawing all edges at random
+    until they happen to connect would take 150,000 tries for 40 sensors at 0.05.
+
+    Examples
+    --------
+    >>> random_network(10, connectivity=0.2, rng=0).number_of_edges()
+    9
+    """
+    n = check_count("n_sensors", n_sensors)
+    share = scalar("connectivity", check_probability("connectivity", connectivity, closed=True))
+    n_pairs = n * (n - 1) // 2
+    n_edges = round(share * n_pairs)
+    if n_edges < n - 1:
+        raise ValueError(
+            f"connectivity must be at least {2 / n:.3g} to connect {n} sensors with {n - 1} edges, "
+            f"got {connectivity} ({n_edges} edges)"
+        )
+    check_memory(f"a graph of {n_edges} edges", _BYTES_PER_EDGE * n_edges)
+    generator = check_rng(rng)
+    graph = nx.empty_graph(n)
+    if n > 1:
+        graph.add_edges_from(
+            nx.from_prufer_sequence(generator.integers(n, size=n - 2).tolist()).edges
+        )
+    # Pair number p is (i, j) with j < i and p = i (i - 1) / 2 + j.
+    pairs = generator.choice(n_pairs, n_edges, replace=False)
+    rows = ((1 + np.sqrt(1 + 8 * pairs)) // 2).astype(int)
+    candidates = zip(rows.tolist(), (pairs - rows * (rows - 1) // 2).tolist(), strict=True)
+    graph.add_edges_from([e for e in candidates if not graph.has_edge(*e)][: n_edges - (n - 1)])
+    return graph
+
+
+def geometric_network(positions_m: ArrayLike, range_m: float) -> nx.Graph:
+    """The graph that links sensors at most `range_m` apart. Nodes keep their place in ``"pos"``.
+
+    Examples
+    --------
+    >>> list(geometric_network([[0, 0], [80, 0], [160, 0]], range_m=100).edges)
+    [(0, 1), (1, 2)]
+    """
+    positions = check_positions("positions_m", positions_m)
+    reach = scalar("range_m", check_positive("range_m", range_m))
+    tree = KDTree(positions)
+    check_memory("this graph", _BYTES_PER_EDGE * tree.count_neighbors(tree, reach) / 2)
+    graph = nx.Graph()
+    graph.add_nodes_from((row, {"pos": tuple(p)}) for row, p in enumerate(positions.tolist()))
+    graph.add_edges_from(sorted(tree.query_pairs(reach)))
+    if (n_parts := nx.number_connected_components(graph)) > 1:
+        raise ValueError(
+            f"range_m must connect all sensors, got {range_m}: {n_parts} separate parts"
+        )
+    return graph
+
+
+class Topology(NamedTuple):
+    """A checked graph: the node of each row, and the ``(n_edges, 2)`` pairs of linked rows."""
+
+    nodes: list[Hashable]
+    edges: IntArray
+
+    def check_size(self, name: str, n_rows: int) -> None:
+        """Refuse data whose rows do not match the nodes."""
+        if n_rows != len(self.nodes):
+            raise ValueError(
+                f"{name} must have one row for each of the network's {len(self.nodes)} sensors, "
+                f"got {n_rows}; the shape is (..., n_sensors, n_slots)"
+            )
+
+
+def check_network(network: nx.Graph, nodes: Iterable[Hashable] | None) -> Topology:
+    """Read a connected, undirected graph. Self-loops, parallel edges and weights are ignored."""
+    check_type("network", network, nx.Graph, "a networkx graph")
+    if network.is_directed():
+        raise ValueError("network must be undirected, got a directed graph; try .to_undirected()")
+    if (n_parts := nx.number_connected_components(network)) != 1:
+        raise ValueError(f"network must be connected, got {n_parts} separate parts")
+    if nodes is None:
+        numbered = range(len(network))
+        nodes = numbered if set(network) == set(numbered) else network
+    order = list(nodes)
+    if len(order) != len(network) or set(order) != set(network):
+        raise ValueError(f"nodes must name each node of the network once, got {order!r:.200}")
+    row = {node: index for index, node in enumerate(order)}
+    pairs = np.array([(row[a], row[b]) for a, b in network.edges() if a != b], dtype=np.int64)
+    return Topology(order, np.unique(np.sort(pairs.reshape(-1, 2), axis=1), axis=0))

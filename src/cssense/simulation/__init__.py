@@ -1,0 +1,33 @@
+"""Simulated channels, primary users and sensors."""
+
+from cssense.simulation.faults import (
+    DropoutFault,
+    Fault,
+    InterfererFault,
+    InvertedFault,
+    SpikeFault,
+    StuckFault,
+)
+from cssense.simulation.primary_user import (
+    MarkovPrimaryUser,
+    RenewalPrimaryUser,
+    ReplayPrimaryUser,
+)
+from cssense.simulation.propagation import PathLoss, Shadowing
+from cssense.simulation.scenario import Scenario, Trial
+
+__all__ = [
+    "DropoutFault",
+    "Fault",
+    "InterfererFault",
+    "InvertedFault",
+    "MarkovPrimaryUser",
+    "PathLoss",
+    "RenewalPrimaryUser",
+    "ReplayPrimaryUser",
+    "Scenario",
+    "Shadowing",
+    "SpikeFault",
+    "StuckFault",
+    "Trial",
+]

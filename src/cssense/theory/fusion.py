@@ -1,0 +1,43 @@
+"""Hard-decision fusion: a centre declares busy when k of N independent sensors do."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cssense._base.checks import check_counts, check_probability
+from cssense._base.types import FloatArray
+
+
+def k_out_of_n(probability: ArrayLike, k: ArrayLike, n_sensors: ArrayLike) -> FloatArray:
+    """The network's Pfa or Pd, from that of one sensor. ``k=1`` is OR and ``k=n_sensors`` is AND.
+
+    Examples
+    --------
+    >>> k_out_of_n(0.5, k=[1, 2, 3], n_sensors=3)
+    array([0.875, 0.5  , 0.125])
+    """
+    probability = check_probability("probability", probability, closed=True)
+    fused: FloatArray = special.betainc(*_shapes(k, n_sensors), probability)
+    return fused
+
+
+def local_probability(probability: ArrayLike, k: ArrayLike, n_sensors: ArrayLike) -> FloatArray:
+    """The Pfa or Pd that each sensor needs for that of the network. The inverse of `k_out_of_n`.
+
+    Examples
+    --------
+    >>> round(float(local_probability(0.01, k=2, n_sensors=2)), 3)
+    0.1
+    """
+    probability = check_probability("probability", probability, closed=True)
+    local: FloatArray = special.betaincinv(*_shapes(k, n_sensors), probability)
+    return local
+
+
+def _shapes(k: ArrayLike, n_sensors: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    k, n_sensors = check_counts("k", k), check_counts("n_sensors", n_sensors)
+    if np.any(k > n_sensors):
+        raise ValueError(
+            f"k must be at most n_sensors={n_sensors.astype(int)}, got {k.astype(int)}"
+        )
+    return k, n_sensors - k + 1
