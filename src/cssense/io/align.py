@@ -169,10 +169,11 @@ def _count_slots(lines: list[_Timeline], names: list[str], slot_seconds: float) 
             raise ValueError(
                 f"the recordings do not overlap: {name} ends {-line.end:g} s before one starts"
             )
-    shared = min(line.end + 1e-3 / line.rate_hz for line in lines)
-    if shared < slot_seconds:
+    # Slots start at the nearest sample, so the last one may reach just under half a sample further.
+    n_slots = int(min(line.end + 0.49 / line.rate_hz for line in lines) / slot_seconds)
+    if n_slots == 0:
         raise ValueError(
-            f"slot_seconds must be at most the {shared:.4g} s that the recordings share, "
-            f"got {slot_seconds:g}"
+            f"slot_seconds must be at most the {min(line.end for line in lines):.4g} s that the "
+            f"recordings share, got {slot_seconds:g}"
         )
-    return int(shared / slot_seconds)
+    return n_slots

@@ -15,7 +15,7 @@ _GROUPED = {
 }
 _WITH_COMMA = re.compile(r"[-+]?[\d. ']*,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2},\d{3}")
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2019", "--  '", "\u200b\u200e")
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2019", "---.  '", "\u200b\u200e")
 
 
 def tidy(cell: str) -> str:
@@ -52,18 +52,28 @@ def is_number(cell: str) -> bool:
     return not is_missing(cell) and any(to_number(cell, mark) is not None for mark in ".,")
 
 
-def decimal_mark(cells: Sequence[str], separator: str | None) -> str:
-    """The decimal mark of some tidy cells."""
-    commas = [cell for cell in cells if "," in cell and _WITH_COMMA.fullmatch(cell)]
-    if not commas:
-        return "."
+def decimal_marks(columns: Sequence[Sequence[str]], separator: str | None) -> list[str]:
+    """The decimal mark of each column of tidy cells. One that does not show it follows the rest."""
+    commas = [[c for c in cells if "," in c and _WITH_COMMA.fullmatch(c)] for cells in columns]
+    if not any(commas):
+        return ["."] * len(columns)
+    points = [any(map(_shows_point, cells)) for cells in columns]
     # A spreadsheet separates with semicolons because the comma is its decimal mark.
-    if separator != ";" and all(_EITHER.fullmatch(cell) for cell in commas):
+    if separator != ";" and all(_EITHER.fullmatch(cell) for cells in commas for cell in cells):
+        if any(points):
+            return ["."] * len(columns)
         raise ValueError(
-            f"the comma in {commas[0]!r} may be a decimal mark or group thousands; "
-            "give decimal=',' or decimal='.'"
+            f"the comma in {next(filter(None, commas))[0]!r} may be a decimal mark or group "
+            "thousands; give decimal=',' or decimal='.'"
         )
-    return ","
+    return [
+        "." if point and not comma else "," for point, comma in zip(points, commas, strict=True)
+    ]
+
+
+def _shows_point(cell: str) -> bool:
+    """Whether a cell is a number whose point cannot group thousands."""
+    return "." in cell and is_number(cell) and to_number(cell, ",") is None
 
 
 def is_cut_short(cell: str, earlier: Sequence[str]) -> bool:

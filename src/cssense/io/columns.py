@@ -17,15 +17,16 @@ _SECONDS = {
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
-_TIME = {"time", "times", "timestamp", "stamp", "datetime", "date", "epoch", "elapsed", "seconds"}
+_TIME = {"time", "timestamp", "stamp", "datetime", "date", "epoch", "elapsed", "seconds"}
 # These may also name a sensor, so they count only for a column that never falls.
-_MAYBE_TIME = {"t", "ts", "gps", "utc", "unix", "tow", "zeit", "temps", "tiempo", *_TIME, *_SECONDS}
+_MAYBE_TIME = {"t", "ts", "times", "gps", "utc", "unix", "tow", "zeit", "temps", *_SECONDS}
 _INDEX = {"index", "idx", "slot", "row", "unnamed"}
 _MAYBE_INDEX = {"i", "k", "n", "no", "nr", "id", "sample", "frame", "step", "seq", *_INDEX}
 _TRUTH = {"busy", "idle", "truth", "label", "labels", "occupied", "occupancy", "state", "decision"}
 _SETTING = {"lat", "latitude", "lon", "lng", "longitude", "altitude", "gain", "temperature"}
 _SETTING |= {"freq", "frequency", "threshold"}
-_MEASURED = {"energy", "energies", "power", "rssi", "level", "db", "dbm", "dbfs"}
+_DECIBELS = {"db", "dbm", "dbfs", "dbw"}
+_MEASURED = {"energy", "energies", "power", "rssi", "level", *_DECIBELS}
 _COUNT = re.compile(r"(n|num|number)( of)? [a-z]{2,}.*|.* count")
 _RECEIVER = re.compile(r"(sensor|receiver|rx|node|station|device|channel)( (id|name|no))?")
 # Noise rises this many times in a row by chance once in 40,000 tables.
@@ -34,11 +35,15 @@ _LONG_ENOUGH = 8
 
 @dataclass(frozen=True)
 class Column:
-    """A column's name ("" for none) and content. `fault` says why it cannot be a sensor."""
+    """A column's name ("" for none), and its numbers, its time stamps or a few of its remarks.
+
+    `fault` says why it cannot be read as a sensor.
+    """
 
     name: str
     numbers: FloatArray | None = None
     stamps: Sequence[str] | None = None
+    remarks: Sequence[str] = ()
     fault: str | None = None
 
     @property
@@ -46,6 +51,11 @@ class Column:
         """The words of the name in small letters: ``["time", "ms"]`` for ``TimeMs``."""
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", self.name)
         return re.findall(r"[^\W_]+", spaced.lower())
+
+    @property
+    def says_decibels(self) -> bool:
+        """Whether the name gives dB as the unit."""
+        return not _DECIBELS.isdisjoint(self.words)
 
 
 def find_roles(columns: Sequence[Column]) -> list[str]:
@@ -63,8 +73,9 @@ def find_roles(columns: Sequence[Column]) -> list[str]:
         others = (unclaimed[other] for other in unclaimed if other != index)
         leads = index == 0 and not column.name
         if _runs_like_a_clock(values, leads):
-            if (leads and values[0] == 0) or not all(map(_rises, others)):
-                roles[index] = "index" if values[0] in (0, 1) and _counts(values) else "time"
+            is_index = values[0] in (0, 1) and _counts(values)
+            if (leads and (is_index or values[0] == 0)) or not all(map(_rises, others)):
+                roles[index] = "index" if is_index else "time"
         elif _is_flag(values) and not all(map(_is_small_count, others)):
             roles[index] = "other"
     return roles
@@ -94,35 +105,44 @@ def find_times(
 
 def check_one_column_per_sensor(columns: Sequence[Column]) -> None:
     """Refuse a table whose sensors take turns in its rows, which would be read as one sensor."""
-    for column in columns:
-        if _RECEIVER.fullmatch(" ".join(column.words)) and len(columns) > 1:
-            numbers = column.numbers
-            if numbers is None or (_is_small_count(numbers) and len(numbers) > 4):
-                raise ValueError(
-                    f"column {column.name!r} seems to say which sensor each row is from; "
-                    "give each sensor a column of its own, or choose with columns=[...]"
-                )
+    for column in filter(_names_receivers, columns):
+        if len(set(column.remarks if column.numbers is None else _known(column.numbers))) > 1:
+            raise ValueError(
+                f"column {column.name!r} seems to say which sensor each row is from; "
+                "give each sensor a column of its own, or choose with columns=[...]"
+            )
+
+
+def _names_receivers(column: Column) -> bool:
+    """Whether a column such as ``sensor`` holds names or small numbers that come back."""
+    if not _RECEIVER.fullmatch(" ".join(column.words)):
+        return False
+    if column.numbers is None:
+        return True
+    levels = np.unique(_known(column.numbers))
+    is_numbered = column.words[-1] in ("id", "no") or _is_small_count(levels) or len(levels) == 1
+    return is_numbered and _is_whole(levels) and 2 * len(levels) <= len(column.numbers)
 
 
 def _role_by_name(column: Column) -> str:
     words = column.words
     if column.stamps is not None:
         return "time"
-    if _MEASURED.intersection(words) and column.numbers is not None:
-        return "sensor"
-    if _TIME.intersection(words):
-        return "time"
     if column.numbers is None:
         return "other"
+    if (_MEASURED - _DECIBELS).intersection(words):
+        return "sensor"
     never_falls = len(column.numbers) > 1 and not np.any(column.numbers[1:] < column.numbers[:-1])
+    if _TIME.intersection(words) or words == ["t"]:
+        return "time"
     if _MAYBE_TIME.intersection(words) and never_falls:
         return "time"
     plain = " ".join(word for word in words if not word.isdigit())
     if (plain in _INDEX and words[-1] in (plain, "0")) or column.name == "#":
         return "index"
-    if words and words[-1] in _MAYBE_INDEX and never_falls and _counts(column.numbers):
+    if words and words[-1] in _MAYBE_INDEX and _rises(column.numbers) and _is_whole(column.numbers):
         return "index"
-    if _SETTING.intersection(words):
+    if _SETTING.intersection(words) or _names_receivers(column):
         return "other"
     is_truth = _TRUTH.intersection(words) or _COUNT.fullmatch(" ".join(words))
     return "other" if is_truth and _is_whole(column.numbers) else "sensor"

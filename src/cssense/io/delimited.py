@@ -37,7 +37,9 @@ def read_columns(
             stamps = [c if c[:1].isdigit() or not is_missing(c) else "" for c in cells]
             columns.append(Column(name, stamps=stamps, fault=fault))
         elif kind == "text" or _holds_only_remarks(sheet, line, index, numbers[index]):
-            columns.append(Column(name, fault=fault))
+            some_rows = sheet.rows[:100] + sheet.rows[-100:]
+            remarks = [sheet.dialect.cell(row, index) for row in some_rows]
+            columns.append(Column(name, remarks=remarks, fault=fault))
         else:
             columns.append(Column(name, numbers[index], fault=fault))
     return columns

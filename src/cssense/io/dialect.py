@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cssense._base.types import FloatArray
-from cssense.io.cells import decimal_mark, is_missing, is_number, tidy, to_number
+from cssense.io.cells import decimal_marks, is_missing, is_number, tidy, to_number
 from cssense.io.dates import is_time
 from cssense.io.files import Advance
 
@@ -113,10 +113,15 @@ class Dialect:
     def _any_numbers(
         self, lines: Sequence[str], columns: Sequence[int], faults: dict[int, str]
     ) -> FloatArray:
-        cells = [row[column] for row in map(self.split, lines) for column in columns]
-        decimal = self.decimal or decimal_mark(cells, self.separator)
-        values = [to_number(cell, decimal) for cell in cells]
-        for index in (index for index, value in enumerate(values) if value is None):
-            row, column = divmod(index, len(columns))
-            faults.setdefault(columns[column], lines[row])
-        return np.array(values, dtype=np.float64).reshape(len(lines), len(columns))
+        rows = [self.split(line) for line in lines]
+        cells = [[row[column] for row in rows] for column in columns]
+        marks = (
+            [self.decimal] * len(cells) if self.decimal else decimal_marks(cells, self.separator)
+        )
+        values = [
+            [to_number(c, mark) for c in each] for each, mark in zip(cells, marks, strict=True)
+        ]
+        for column, numbers in zip(columns, values, strict=True):
+            if None in numbers:
+                faults.setdefault(column, lines[numbers.index(None)])
+        return np.array(values, dtype=np.float64).T

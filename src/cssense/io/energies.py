@@ -152,9 +152,8 @@ def _listing(labels: Sequence[str]) -> str:
 
 def _linear(column: Column, label: str, unit: str, doubts: list[str]) -> FloatArray:
     if column.fault or column.numbers is None:
-        raise ValueError(column.fault)
+        raise ValueError(f"{column.fault}; mend it, or choose other columns with columns=[...]")
     energies = to_linear(column.numbers, unit, f"column {label!r}")
-    says_db = {"db", "dbm", "dbfs", "dbw"}.intersection(column.words)
-    if unit == "linear" and says_db and not any("unit=" in doubt for doubt in doubts):
+    if unit == "linear" and column.says_decibels and not any("unit=" in doubt for doubt in doubts):
         doubts.append(f"column {label!r} is read as linear; if it is in dB, give unit='dB'")
     return energies

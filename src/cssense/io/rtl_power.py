@@ -5,98 +5,112 @@ A row is one tuning: ``date, time, Hz low, Hz high, Hz step, samples, dB, dB, ..
 
 import re
 from collections import Counter, defaultdict
+from functools import lru_cache
 
 import numpy as np
 
 from cssense._base.types import FloatArray
-from cssense.io.cells import is_cut_short, is_number, to_number
+from cssense.io.cells import is_cut_short, tidy, to_number
 from cssense.io.dates import is_time
 from cssense.io.dialect import Dialect
 from cssense.io.files import Advance
-from cssense.io.sheet import is_row
 from cssense.io.text import Text
 from cssense.io.tunings import Tuning
 
 _N_LEADING = 6
+_PIECE_OF_A_ROW = re.compile(r'[\s"]*\d|.*\d[.,]\d\d[,;\t] ?-?\d+[.,]\d\d')
 _Band = tuple[float, float, float]
 
 
 def is_sweep_row(line: str) -> bool:
-    """Whether a line is such a row, with about as many values as its band has steps."""
+    """Whether a line is such a row, or the start of one."""
     if ":" not in line[:40]:
         return False
-    dialect = Dialect.sniff([line])
-    cells = dialect.split(line)
-    band = _band(cells[:5], {})
-    if band is None or len(cells) <= _N_LEADING or not is_time(cells[1]):
+    cells = Dialect.sniff([line]).split(line[:400])
+    if len(cells) <= _N_LEADING or not is_time(cells[1]) or (band := _band(*cells[2:5])) is None:
         return False
-    low, high, step = band
-    return low + step > 1000 and (high - low) / step >= (len(cells) - _N_LEADING) / 2 - 2
+    # A table of energies may have dates too, but not thousands in one cell and a level in another.
+    return band[1] > 1000 and not 1000 < _number(cells[_N_LEADING]) < np.inf
 
 
 def read_rows(text: Text, doubts: list[str], advance: Advance) -> tuple[list[Tuning], list[str]]:
     """The tunings with their values as printed, and the stamp of each row."""
-    lines = [line for line in text.lines if line[:1].isdigit() or is_row(line)]
-    first = next(index for index, line in enumerate(lines) if is_sweep_row(line))
-    separator = Dialect.sniff([lines[first]]).separator
-    decimal = (
-        "," if any("," in cell for cell in Dialect(separator).split(lines[first])[2:]) else "."
-    )
-    dialect = Dialect(separator, decimal)
-    damaged = [line for line in lines[:first] if line.count(separator or " ") > _N_LEADING]
-    damaged = [line for line in damaged if re.search(r"\d[.,]\d", line)]
+    lines = text.rows()
+    dialect = _dialect(next(filter(is_sweep_row, lines)))
+    damaged: list[str] = []
+    if not text.ends_cleanly and lines[-1] == text.lines[-1] and _is_cut(lines, dialect):
+        damaged.append(lines.pop())
 
-    rows: list[str] = []
-    stamps, widths = [], []
-    visits: dict[_Band, list[int]] = defaultdict(list)
-    known_bands: dict[tuple[str, ...], _Band | None] = {}
-    for line in lines[first:]:
-        cells = dialect.split(line) if '"' in line else line.split(separator, 5)
-        if (band := _band(cells[:5], known_bands)) is None:
+    stamps: list[str] = []
+    rows: dict[_Band, dict[int, str]] = defaultdict(dict)
+    for line in lines:
+        cells = dialect.split(line) if '"' in line else line.split(dialect.separator, 5)
+        if len(cells) > 5 and (band := _band(*cells[2:5])):
+            rows[band][len(stamps)] = line
+            stamps.append(f"{cells[0].strip()} {cells[1].strip()}")
+        elif _PIECE_OF_A_ROW.match(line):  # Any other line is a header or the program's message.
             damaged.append(line)
-            continue
-        visits[band].append(len(rows))
-        rows.append(line)
-        stamps.append(f"{cells[0].strip()} {cells[1].strip()}")
-        widths.append(dialect.width(line) - _N_LEADING)
-    if not text.ends_cleanly and rows[-1] == text.lines[-1]:
-        cells = dialect.split(rows[-1])
-        earlier = [cell for row in rows[-6:] for cell in dialect.split(row)[_N_LEADING:]]
-        widths[-1] *= not is_cut_short(cells[-1], earlier[-21:-1])
-    has_spare_cell = all(not dialect.split(row)[-1] for row in rows[:-1][:50] or rows)
-
-    tunings = []
-    for band, indices in visits.items():
-        counts = Counter(widths[index] for index in indices)
-        fitting = [n for n in counts if _can_fill(band, n - has_spare_cell)]
-        width = max(fitting, key=lambda n: (counts[n], n), default=None)
-        whole = [index for index in indices if widths[index] == width]
-        damaged += [rows[index] for index in indices if widths[index] != width]
-        if width is not None:
-            columns = range(_N_LEADING, _N_LEADING + width - has_spare_cell)
-            values, faults = dialect.numbers([rows[index] for index in whole], columns, advance)
-            damaged += set(faults.values())
-            n_bins = _count_bins(band, values)
-            bins_hz = band[0] + band[2] * np.arange(n_bins)
-            tunings.append(Tuning(bins_hz, np.array(whole), values[:, :n_bins]))
+    tunings = [_tuning(band, visits, dialect, damaged, advance) for band, visits in rows.items()]
     if damaged:
         doubts.append(
             f"{len(damaged)} line(s) are cut off or damaged, such as {text.where(damaged[0])}, "
             "and what cannot be read there is missing"
         )
-    return tunings, stamps
+    return [tuning for tuning in tunings if tuning is not None], stamps
 
 
-def _band(cells: list[str], known: dict[tuple[str, ...], _Band | None]) -> _Band | None:
-    """The low edge, high edge and step that a row's first five cells give, if they are sound."""
-    if (key := tuple(cells[2:])) not in known:
-        known[key] = None
-        if len(key) == 3 and all(is_number(cell.strip()) for cell in key):
-            marks = [(cell.strip(), "," if "," in cell else ".") for cell in key]
-            low, high, step = (to_number(cell, mark) or 0.0 for cell, mark in marks)
-            if abs(low) < 1e15 and low < high < 1e15 and 1e-3 <= step <= 2 * (high - low):
-                known[key] = low, high, step
-    return known[key]
+def _dialect(row: str) -> Dialect:
+    dialect = Dialect.sniff([row])
+    has_commas = any("," in cell for cell in dialect.split(row)[2:])
+    return Dialect(dialect.separator, None if has_commas else ".")
+
+
+def _is_cut(lines: list[str], dialect: Dialect) -> bool:
+    """Whether the last line stops within a value. One that lacks whole values shows by itself."""
+    *earlier, last = [cell for line in lines[-6:] for cell in dialect.split(line)[_N_LEADING:]] or [
+        ""
+    ]
+    if not last:
+        return len(lines) == 1 or bool(dialect.split(lines[-2])[-1])
+    return is_cut_short(last, earlier[-20:])
+
+
+def _tuning(
+    band: _Band, visits: dict[int, str], dialect: Dialect, damaged: list[str], advance: Advance
+) -> Tuning | None:
+    """The rows of one band that have the usual number of values. The others join `damaged`."""
+    # A spreadsheet pads rows with empty cells, but an empty cell may also be a missing value.
+    padding = f'{dialect.separator or ""} "'
+    ranges = [(dialect.width(row.rstrip(padding)), dialect.width(row)) for row in visits.values()]
+    n_steps = round(_steps(band)[0])
+    counts = Counter(max(filled, min(cells, _N_LEADING + n_steps)) for filled, cells in ranges)
+    fitting = (width for width in counts if _can_fill(band, width - _N_LEADING))
+    width = max(fitting, key=lambda width: (counts[width], width), default=0)
+    whole = {}
+    for (visit, row), (filled, cells) in zip(visits.items(), ranges, strict=True):
+        if filled <= width <= cells:
+            whole[visit] = row
+        else:
+            damaged.append(row)
+    if not whole:
+        return None
+    values, faults = dialect.numbers(list(whole.values()), range(_N_LEADING, width), advance)
+    damaged += dict.fromkeys(faults.values())
+    n_bins = _count_bins(band, values)
+    return Tuning(band[0] + band[2] * np.arange(n_bins), np.array(list(whole)), values[:, :n_bins])
+
+
+def _number(cell: str) -> float:
+    number = to_number(tidy(cell), "," if "," in cell else ".")
+    return np.nan if number is None else number
+
+
+@lru_cache(maxsize=2**13)
+def _band(*cells: str) -> _Band | None:
+    """The low edge, the high edge and the step in Hz, if these cells are such numbers."""
+    low, high, step = map(_number, cells)
+    is_sound = -1e15 < low < high < 1e15 and 1e-3 <= step <= 2 * (high - low)
+    return (low, high, step) if is_sound else None
 
 
 def _steps(band: _Band) -> tuple[float, float]:

@@ -13,8 +13,7 @@ from cssense._base.types import FloatArray, IntArray
 from cssense.io.cells import is_cut_short
 from cssense.io.dialect import Dialect
 from cssense.io.files import Advance
-from cssense.io.sheet import is_row
-from cssense.io.text import Text
+from cssense.io.text import Text, is_row
 from cssense.io.tunings import Tuning
 
 _TITLE = re.compile(
@@ -34,15 +33,8 @@ def read_blocks(text: Text, doubts: list[str], advance: Advance) -> tuple[list[T
     if not lines:
         return [], []
     dialect = Dialect.sniff(lines)
-    if not text.ends_cleanly and lines[-1] == text.lines[-1]:
-        earlier = [dialect.split(line)[-1] for line in lines[-21:-1]]
-        cells = dialect.split(lines[-1])
-        # Values have no fixed form here, but a lost exponent would make a huge false signal.
-        lacks_exponent = all("e" in cell for cell in earlier) and not re.search(
-            r"e.\d\d", cells[-1]
-        )
-        if len(cells) < 2 or is_cut_short(cells[-1], earlier) or (earlier and lacks_exponent):
-            doubts.append(f"the last line, {lines.pop()!r:.40}, is cut off and is left out")
+    if not text.ends_cleanly and lines[-1] == text.lines[-1] and _is_cut(lines, dialect):
+        doubts.append(f"the last line, {lines.pop()!r:.40}, is cut off and is left out")
     pairs = _pairs(text, lines, dialect, advance)
 
     blocks: dict[float, dict[int, FloatArray]] = defaultdict(dict)
@@ -82,6 +74,14 @@ def _split(text: Text) -> tuple[list[str], list[int], list[str]]:
         if starts:
             lines.append(line)
     return lines, starts, stamps
+
+
+def _is_cut(lines: list[str], dialect: Dialect) -> bool:
+    cells = dialect.split(lines[-1])
+    earlier = [dialect.split(line)[-1] for line in lines[-21:-1]]
+    # The values have no fixed form, but a lost exponent would make a huge false signal.
+    lacks_exponent = any("e" in cell for cell in earlier) and not re.search(r"e.\d\d", cells[-1])
+    return len(cells) < 2 or not cells[-1] or lacks_exponent or is_cut_short(cells[-1], earlier)
 
 
 def _pairs(text: Text, lines: list[str], dialect: Dialect, advance: Advance) -> FloatArray:

@@ -55,7 +55,9 @@ def read_sweeps(path: PathLike, *, unit: str | None = None, progress: bool = Fal
             tunings, stamps = (read_blocks if in_blocks else read_rows)(text, doubts, advance)
         del text
         if not tunings:
-            raise ValueError("it is cut off or damaged: no tuning has the values that it should")
+            raise ValueError(
+                "it is cut off or damaged: no tuning has as many values as it has bins"
+            )
         for tuning in tunings:
             tuning.values[np.isinf(tuning.values)] = np.nan
         unit = unit or _find_unit(tunings, in_blocks)

@@ -23,6 +23,15 @@ _OTHER_FORMATS = {
     b"version https://git-lfs": "a Git LFS pointer, and not the data itself",
 }
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1a\x7f\ufffd]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+# A first cell of "#N/A" or "#DIV/0!", or a column named "#", is no comment.
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?A\b|\s*[,;\t])|%|//)")
+_DECORATION = re.compile(
+    r"[\s,;|]*$"  # An empty row,
+    r'|\s*(""\s*[,;|\t]\s*)+("")?\s*$'  # the same in quotes,
+    r'|"?sep='  # a hint for Excel,
+    r"|\s*```|[\s|:=-]{4,}$"  # a code fence or a rule.
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,9 +51,24 @@ class Text:
     lines: list[str]
     ends_cleanly: bool
 
+    def rows(self) -> list[str]:
+        """The lines that have content."""
+        # Most lines start with a digit, and then need no closer look.
+        return [line for line in self.lines if line[:1].isdigit() or is_row(line)]
+
     def where(self, line: str) -> str:
         """The place of a line, for a message."""
         return f"line {self.lines.index(line) + 1}"
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with ``#``, ``%`` or ``//``."""
+    return _COMMENT.match(line) is not None
+
+
+def is_row(line: str) -> bool:
+    """Whether a line has content, and is neither a comment nor decoration."""
+    return not (_DECORATION.match(line) or is_comment(line))
 
 
 def read_text(path: Path, doubts: list[str]) -> Text:
@@ -115,7 +139,7 @@ def _decode(data: bytes) -> str:
     head = text[:4096]
     if len(_NOT_TEXT.findall(head)) > len(head) / 50 or data.startswith(bytes(4)):
         raise NotTextError("this file is not text; samples are opened with read_iq")
-    return text
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def _wide_encoding(head: bytes) -> str | None:

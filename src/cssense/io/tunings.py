@@ -25,6 +25,7 @@ class Tuning:
 
 def assemble(tunings: Sequence[Tuning], stamps: Sequence[str], doubts: list[str]) -> EnergyTable:
     """One row per frequency and one slot per sweep, from linear values and each visit's stamp."""
+    tunings = sorted(tunings, key=lambda tuning: tuning.bins_hz[0])
     sweep_of, first_visits = _number_sweeps(tunings, stamps)
     bins_hz, rows = np.unique(np.concatenate([t.bins_hz for t in tunings]), return_inverse=True)
     n_sweeps = len(first_visits)
@@ -60,15 +61,15 @@ def _number_sweeps(tunings: Sequence[Tuning], stamps: Sequence[str]) -> tuple[In
     tuning_of = np.full(len(stamps), -1)
     for index, tuning in enumerate(tunings):
         tuning_of[tuning.visits] = index
-    lowest = min(range(len(tunings)), key=lambda index: tunings[index].bins_hz[0])
-    # The writers that stamp whole seconds go upwards, which restores the count after a lost row.
-    goes_upwards = "." not in stamps[0].rpartition(":")[2]
+    written = tuning_of[tuning_of >= 0]
+    # Where the tunings do come in rising order, the lowest restores the count after a lost row.
+    goes_upwards = np.sum(np.diff(written) % len(tunings) == 1) > 0.6 * (len(written) - 1)
     first_visits: list[int] = []
     seen: set[int] = set()
     for visit, index in enumerate(tuning_of.tolist()):
         if index < 0:
             continue
-        restarts = goes_upwards and index == lowest and stamps[visit] != stamps[visit - 1]
+        restarts = goes_upwards and index == 0 and stamps[visit] != stamps[visit - 1]
         if index in seen or restarts or not first_visits:
             first_visits.append(visit)
             seen.clear()
