@@ -168,6 +168,11 @@ def test_faulty_table_is_refused_with_its_cause(save, content, cause):
         read_energies(save("x.csv", content))
 
 
+def test_line_past_the_limit_is_refused(save):
+    with pytest.raises(ValueError, match="limit of 1,000,000 cells"):
+        read_energies(save("x.csv", "1.5," * 10**6 + "1.5"))
+
+
 def test_columns_are_chosen_by_name_or_position_in_their_order(save):
     path = save("x.csv", CLEAN.replace("2.5,", "oops,"))
     table = read_energies(path, columns=["YARD", 0])

@@ -66,6 +66,14 @@ def test_data_that_ends_before_a_capture_gives_a_warning(save_sigmf, one_warning
     assert_array_equal(recording.samples(), RAMP)
 
 
+def test_data_that_ends_before_its_annotations_gives_a_warning(save_sigmf, one_warning):
+    path = save_sigmf(RAMP)
+    note = '[{"core:sample_start": 10, "core:sample_count": 3}]'
+    path.write_text(path.read_text().replace("[]", note))
+    with one_warning("cut off at sample 12"):
+        assert read_iq(path).doubts
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_metadata_saved_by_an_editor_is_read(save_sigmf, encoding):
     path = save_sigmf(RAMP, sample_rate=5, author="X")

@@ -66,17 +66,18 @@ def find_roles(columns: Sequence[Column]) -> list[str]:
         for index, column in enumerate(columns)
         if roles[index] == "sensor" and column.numbers is not None and not column.fault
     }
+    # Values tell only by contrast: if every column rises, or every one is a flag, none stands out.
+    all_rise = all(map(_rises, unclaimed.values()))
+    all_small = all(map(_is_small_count, unclaimed.values()))
     for index, values in unclaimed.items():
-        column = columns[index]
-        if len(unclaimed) == 1 or _MEASURED.intersection(column.words):
+        if len(unclaimed) == 1 or _MEASURED.intersection(columns[index].words):
             continue
-        others = (unclaimed[other] for other in unclaimed if other != index)
-        leads = index == 0 and not column.name
+        leads = index == 0 and not columns[index].name
         if _runs_like_a_clock(values, leads):
             is_index = values[0] in (0, 1) and _counts(values)
-            if (leads and (is_index or values[0] == 0)) or not all(map(_rises, others)):
+            if not all_rise or (leads and (is_index or values[0] == 0)):
                 roles[index] = "index" if is_index else "time"
-        elif _is_flag(values) and not all(map(_is_small_count, others)):
+        elif _is_flag(values) and not all_small:
             roles[index] = "other"
     return roles
 
@@ -87,11 +88,11 @@ def find_times(
     """The slots' times. A column of dates and one of times of day are joined."""
     timed = [column for column, role in zip(columns, roles, strict=True) if role == "time"]
     if stamps := [column.stamps for column in timed if column.stamps is not None]:
-        days = [cells for cells in stamps if ":" not in cells[0]]
-        clocks = [cells for cells in stamps if ":" in cells[0][:3]]
-        if days and clocks:
+        day = next((cells for cells in stamps if ":" not in cells[0]), None)
+        clock = next((cells for cells in stamps if ":" in cells[0][:3]), None)
+        if day and clock:
             return parse_times(
-                [" ".join(p).strip() for p in zip(*days[:1], clocks[0], strict=True)], doubts
+                [f"{d} {c}".strip() for d, c in zip(day, clock, strict=True)], doubts
             )
         return parse_times(stamps[0], doubts)
     for column in timed:

@@ -32,8 +32,13 @@ class Recording(ShortRepr):
     ----------
     path
         The file that names the recording: for SigMF, its metadata or archive.
-    sample_rate_hz
-        As the file, its name or the caller states it, else ``None``.
+    sample_rate_hz, center_frequency_hz
+        As the file, its name or the caller states them, else ``None``. The frequency is that of the
+        first capture.
+    n_total_samples
+        Samples in each channel.
+    n_channels
+        Receivers or antennas in the file. I and Q together are one channel.
     captures
         The ``first_sample``, ``center_frequency_hz`` and ``start_seconds`` of each stretch between
         two retunings or gaps. Most recordings have one.
@@ -49,30 +54,23 @@ class Recording(ShortRepr):
     path: Path
     _store: SampleStore = field(repr=False)
     sample_rate_hz: float | None = None
+    center_frequency_hz: float | None = field(init=False)
+    n_total_samples: int = field(init=False)
+    n_channels: int = field(init=False)
     captures: tuple[Capture, ...] = field(default=(Capture(),), repr=False)
     clock: Literal["UTC", "GPS"] | None = None
     measured_rate_hz: float | None = None
     doubts: tuple[str, ...] = ()
 
-    @property
-    def center_frequency_hz(self) -> float | None:
-        """The tuning of the first capture, if it is known."""
-        return self.captures[0].center_frequency_hz
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "center_frequency_hz", self.captures[0].center_frequency_hz)
+        object.__setattr__(self, "n_total_samples", self._store.n_samples)
+        object.__setattr__(self, "n_channels", self._store.n_channels)
 
     @property
     def start_seconds(self) -> float | None:
         """The time of the first sample on `clock`, if it is known."""
         return self.captures[0].start_seconds if self.clock else None
-
-    @property
-    def n_total_samples(self) -> int:
-        """Samples in each channel."""
-        return self._store.n_samples
-
-    @property
-    def n_channels(self) -> int:
-        """Receivers or antennas in the file. I and Q together are one channel."""
-        return self._store.n_channels
 
     @property
     def is_complex(self) -> bool:

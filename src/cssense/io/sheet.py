@@ -10,6 +10,7 @@ from cssense.io.dialect import ONE_COLUMN, Dialect
 from cssense.io.header import find_header, is_value, names_in_comment, names_in_header
 from cssense.io.text import Text
 
+MAX_COLUMNS = 10**6
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median)\b", re.IGNORECASE)
 _TWO_INTEGERS = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
 _SURELY_DECIMAL = re.compile(r",(0\d|\d+[eE])")
@@ -31,6 +32,8 @@ def find_sheet(text: Text, decimal: str | None, doubts: list[str]) -> Sheet:
     if not lines:
         raise ValueError("there are no rows of numbers")
     dialect = _dialect(lines, decimal)
+    if max(map(dialect.width, lines[:3] + lines[-3:])) > MAX_COLUMNS:
+        raise ValueError(f"a line is past the limit of {MAX_COLUMNS:,} cells; save it as .npy")
     width, kinds = _shape(lines, dialect)
     first = next((i for i, line in enumerate(lines) if _fits(dialect.split(line), kinds)), None)
     if first is None:

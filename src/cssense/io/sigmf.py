@@ -1,5 +1,6 @@
 """SigMF recordings: a pair of files, or such a pair inside an archive."""
 
+import os
 import tarfile
 from pathlib import Path, PurePosixPath
 
@@ -22,7 +23,7 @@ def read_pair(path: Path) -> Recording:
     metadata = Metadata.parse(meta_path.read_bytes())
     dataset = metadata.fields.get("core:dataset")
     data_path = path.parent / str(dataset) if dataset else _sibling(path, DATA)
-    if not data_path.is_file():
+    if not os.path.isfile(data_path):  # noqa: PTH113 - Path.is_file raises for a name too long.
         if metadata.fields.get("core:metadata_only"):
             raise ValueError("there are no samples, since core:metadata_only is set")
         raise FileNotFoundError(f"{meta_path.name} has no data: there is no file {data_path}")
@@ -54,6 +55,8 @@ def _recording(
 ) -> Recording:
     spans = [(offset + first, size) for first, size in metadata.spans(n_bytes, doubts)]
     store = SampleStore.from_spans(data_path, metadata.datatype, metadata.n_channels, spans, doubts)
+    if not doubts and metadata.n_annotated_samples > store.n_samples:
+        doubts.append(f"the data is cut off at sample {store.n_samples:,}, but annotations go on")
     captures, dated = metadata.captures(doubts)
     return Recording(
         path,

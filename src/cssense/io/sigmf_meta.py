@@ -15,10 +15,11 @@ _LARGEST = 2**63 - 1
 
 @dataclass(frozen=True)
 class Metadata:
-    """The ``global`` and ``captures`` parts of a metadata file. Each field is checked on use."""
+    """The three parts of a metadata file. Each field is checked on use."""
 
     fields: dict[str, Any]
     segments: list[dict[str, Any]]
+    annotations: Any
 
     @classmethod
     def parse(cls, data: bytes) -> "Metadata":
@@ -36,7 +37,7 @@ class Metadata:
         if not isinstance(segments, list) or not all(isinstance(s, dict) for s in segments):
             raise ValueError("'captures' must be a list of objects")
         segments.sort(key=lambda segment: _count(segment, "core:sample_start"))
-        return cls(document["global"], segments)
+        return cls(document["global"], segments, document.get("annotations", []))
 
     @property
     def datatype(self) -> Datatype:
@@ -65,6 +66,17 @@ class Metadata:
         # Writers differ on whether core:sample_start includes core:offset.
         offset = _count(self.fields, "core:offset")
         return [start - offset for start in starts] if starts[0] >= offset else starts
+
+    @property
+    def n_annotated_samples(self) -> int:
+        """How far the annotations reach. They are not needed, so faulty ones count as none."""
+        try:
+            ends = [
+                a["core:sample_start"] + a.get("core:sample_count", 0) for a in self.annotations
+            ]
+            return int(max(ends)) - _count(self.fields, "core:offset")
+        except (TypeError, KeyError, ValueError, OverflowError):
+            return 0
 
     def spans(self, n_bytes: int, doubts: list[str]) -> list[tuple[int, int]]:
         """The (first byte, number of bytes) of each run of samples in `n_bytes` of data."""

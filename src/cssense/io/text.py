@@ -28,7 +28,7 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?A\b|\s*[,;\t])|%|//)")
 _DECORATION = re.compile(
     r"[\s,;|]*$"  # An empty row,
-    r'|\s*(""\s*[,;|\t]\s*)+("")?\s*$'  # the same in quotes,
+    r'|(?=.*[,;|\t])[\s,;|"]*$'  # the same in quotes,
     r'|"?sep='  # a hint for Excel,
     r"|\s*```|[\s|:=-]{4,}$"  # a code fence or a rule.
 )
@@ -78,6 +78,7 @@ def read_text(path: Path, doubts: list[str]) -> Text:
     if first_bytes(path, 2) == _GZIP:
         data, is_whole = _gunzip(path, MAX_TEXT_BYTES)
     else:
+        peek_lines(path)  # Refuses gigabytes of samples before they are read.
         data = path.read_bytes()
     text = _decode(data)
     del data

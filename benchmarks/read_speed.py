@@ -1,0 +1,149 @@
+"""The readers against plain NumPy and pandas, in the same run and on the same files.
+
+    python benchmarks/read_speed.py [GiB of samples, 2 by default]
+
+Makes its files in the temporary folder. Exits with 1 if a target is missed. Needs Linux or macOS.
+"""
+
+import gzip
+import json
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from cssense.io import read_energies, read_iq, read_sweeps
+
+N_SAMPLES = 1000
+RNG = np.random.default_rng(0)
+
+
+def best_of(n_runs, function, *arguments):
+    """The result, and the shortest time that it took."""
+    times = []
+    for _ in range(n_runs):
+        start = time.perf_counter()
+        result = function(*arguments)
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def our_energies(path):
+    return read_iq(path).energies(N_SAMPLES)
+
+
+def numpy_energies(path):
+    """Blocks that fit the processor's cache, in single precision: NumPy at its fastest."""
+    parts = []
+    with path.open("rb") as file:
+        while len(stored := np.fromfile(file, np.uint8, 2 * N_SAMPLES * 64)):
+            x = ((stored.astype(np.float32) - 127.5) / 127.5).view(np.complex64)
+            x = x[: len(x) // N_SAMPLES * N_SAMPLES]
+            parts.append((abs(x) ** 2).reshape(-1, N_SAMPLES).sum(axis=1))
+    return np.concatenate(parts)
+
+
+def first_call(path):
+    """Run in a new process, so that loading the kernel counts and the peak memory is its own."""
+    energies, seconds = best_of(1, our_energies, path)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return energies, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def samples(folder, gibibytes):
+    path, block = folder / "long.cu8", RNG.bytes(2**24 + 2)
+    with path.open("wb") as file:
+        for _ in range(round(gibibytes * 64)):
+            file.write(block)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        ours, first_seconds, peak_mib = pool.submit(first_call, path).result()
+    theirs, their_seconds = best_of(2, numpy_energies, path)
+    _, seconds = best_of(2, our_energies, path)
+    np.testing.assert_allclose(ours, theirs, rtol=1e-5)
+    print(f"{gibibytes:g} GiB of cu8: {seconds:.2f} s, NumPy {their_seconds:.2f} s")
+    print(
+        f"  first call of a process: {first_seconds:.2f} s ({their_seconds / first_seconds:.1f}x)"
+    )
+    return [
+        target("times NumPy's speed", their_seconds / seconds, at_least=2),
+        target("peak memory of the process, MiB", peak_mib, at_most=300),
+    ]
+
+
+def text(folder):
+    import pandas as pd
+
+    table, sweeps = folder / "table.csv", folder / "sweeps.csv"
+    columns = np.column_stack([np.arange(200_000) / 100, RNG.chisquare(12, (200_000, 10))])
+    names = ",".join(["time", *"abcdefghij"])
+    np.savetxt(table, columns, fmt="%.6e", delimiter=",", header=names, comments="")
+    with sweeps.open("w") as file:
+        for row, levels in enumerate(RNG.normal(-30, 3, (8000, 512))):
+            low, stamp = 88_000_000 + row % 8 * 2_048_000, np.datetime64(row // 8 * 10, "s")
+            cells = [*str(stamp).split("T"), low, low + 2_048_000, "4000.00", 64]
+            cells += [f"{level:.2f}" for level in (*levels, levels[-1])]
+            print(*cells, sep=", ", file=file)
+
+    def pandas_table(path):
+        return pd.read_csv(path).to_numpy()[:, 1:].T
+
+    def pandas_sweeps(path):
+        levels = pd.read_csv(path, header=None).iloc[:, 6:-1].to_numpy()
+        return 10 ** (levels.reshape(-1, 8 * 512).T / 10)
+
+    for path, read, peer in [
+        (table, read_energies, pandas_table),
+        (sweeps, read_sweeps, pandas_sweeps),
+    ]:
+        (ours, seconds), (theirs, their_seconds) = best_of(3, read, path), best_of(3, peer, path)
+        np.testing.assert_allclose(ours.energies, theirs)
+        size_mib = path.stat().st_size / 2**20
+        print(f"{size_mib:.0f} MiB {path.name}: {seconds:.2f} s, pandas {their_seconds:.2f} s")
+        print(f"  times pandas' speed: {their_seconds / seconds:.2f} (no target)")
+
+
+def refusals(folder):
+    bomb, meta = folder / "bomb.csv.gz", folder / "absurd.sigmf-meta"
+    bomb.write_bytes(gzip.compress(b"1\n" * 2**23) * 1024)
+    fields = {"core:datatype": "cu8", "core:num_channels": 10**15, "core:dataset": bomb.name}
+    meta.write_text(json.dumps({"global": fields}))
+
+    def refuse(read, path):
+        try:
+            read(path)
+        except ValueError:
+            return
+        raise AssertionError(f"{path.name} was not refused")
+
+    def expand_one_gibibyte():
+        with gzip.open(bomb) as file:
+            file.seek(2**30)
+
+    _, peer_seconds = best_of(1, expand_one_gibibyte)
+    for what, read, path in [
+        ("a gzip of 16 GiB", read_sweeps, bomb),
+        ("a header of 1e15 channels", read_iq, meta),
+    ]:
+        _, seconds = best_of(1, refuse, read, path)
+        print(f"{what}: refused in {seconds:.3f} s")
+        yield target("share of the time to expand 1 GiB", seconds / peer_seconds, at_most=0.25)
+
+
+def target(what, value, at_least=0, at_most=np.inf):
+    is_met = at_least <= value <= at_most
+    bound = f"at least {at_least}" if at_least else f"at most {at_most}"
+    print(f"  {what}: {value:.3g} (target: {bound}){'' if is_met else ' MISSED'}")
+    return is_met
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        met = samples(Path(name), float(sys.argv[1]) if sys.argv[1:] else 2)
+        met += refusals(Path(name))
+        text(Path(name))
+    sys.exit(not all(met))
