@@ -63,7 +63,8 @@ def run_rounds(
             first = int(_uniform(_hash(key, _PAIR), 0) * len(edges)) if gossip else 0
             stop = min(first + 1, len(edges)) if gossip else len(edges)
             for edge in range(first, stop):
-                live[edge] = weights[edge] * (_uniform(_hash(key, _LOSS), edge) >= loss)
+                lost = loss > 0 and _uniform(_hash(key, _LOSS), edge) < loss
+                live[edge] = 0.0 if lost else weights[edge]
             for quantity in range(values.shape[1]):
                 held, step = values[slot, quantity], steps[slot, quantity]
                 dither = _hash(_hash(key, _DITHER), quantity)

@@ -37,8 +37,8 @@ class Mixing:
 
     def send(self, values: FloatArray, place: Place) -> FloatArray:
         """What each sensor holds after the rounds."""
-        total: FloatArray = np.add.reduce(values, axis=-2, keepdims=True)
-        return total / values.shape[-2]
+        mean: FloatArray = np.add.reduce(values, axis=-2, keepdims=True) / values.shape[-2]
+        return mean
 
     def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``, with w the weights after the rounds, and 0**0 = 0."""

@@ -1,0 +1,140 @@
+"""The paper's two detectors that estimate the states, by EM-Viterbi on each slot's window."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cssense._base.types import FloatArray
+from cssense.detectors.protocol import Chunk, Verdict
+from cssense.detectors.sliding import Answer, SlidingDetector, Windows
+from cssense.detectors.tails import weighted_mean
+from cssense.hmm.one_state import count_and_mean
+from cssense.hmm.windows import BlockFit, FitOptions, fit_block
+
+# Six parameters cannot be fitted to fewer slots than this.
+MIN_SLOTS = 20
+
+
+class _EMDetector(SlidingDetector):
+    max_iter: int
+    tol: float
+    one_state_rule: bool
+    first_slot: str
+
+    def _fit(self, windows: Windows) -> BlockFit | None:
+        options = FitOptions(self.max_iter, self.tol, self.one_state_rule, self.first_slot)
+        n_windows, length = windows.energies.shape
+        if length < min(MIN_SLOTS, self.window):
+            return None
+        floor = None
+        if windows.floor_given:
+            dof = np.full(n_windows, np.nan)
+            if windows.dof is not None:
+                dof = 1 / np.maximum(count_and_mean(1 / windows.dof)[1], 1e-300)
+            floor = np.ones(n_windows), dof
+        return fit_block(windows.energies, options, floor=floor)
+
+    def _judge(self, chunk: Chunk) -> Verdict:
+        verdict = super()._judge(chunk)
+        full = np.s_[..., min(int(self.window), chunk.n_wanted) - 1 :]
+        if chunk.floor_given or verdict.two_states is None or verdict.two_states[full].all():
+            return verdict
+        return replace(
+            verdict,
+            doubt="some windows hold one state only; without a noise floor their slots are "
+            "neither busy nor idle (see .two_states)",
+        )
+
+
+class ViterbiDetector(_EMDetector):
+    """EM-Viterbi as a detector: the last state of the likeliest path through each window.
+
+    It has one operating point and no p-value, and ignores `pfa` until it is calibrated. Its score
+    is the log-odds between the best paths that end busy and idle. It decides from the 20th slot
+    on. With one state in the window it needs a floor to decide.
+
+    Parameters
+    ----------
+    window
+        Slots per fit, the paper's D.
+    max_iter, tol, one_state_rule, first_slot
+        As for `em_viterbi`.
+    """
+
+    def __init__(
+        self,
+        window: int = 150,
+        *,
+        max_iter: int = 20,
+        tol: float = 1e-3,
+        one_state_rule: bool = True,
+        first_slot: str = "even",
+    ) -> None:
+        self.window, self.max_iter, self.tol = window, max_iter, tol
+        self.one_state_rule, self.first_slot = one_state_rule, first_slot
+
+    def _answer(self, windows: Windows) -> Answer:
+        if (fit := self._fit(windows)) is None:
+            never = np.zeros(len(windows.energies), dtype=bool)
+            return Answer(np.full(len(never), np.nan), busy=never, two_states=never)
+        return Answer(fit.last_log_odds, busy=fit.busy[:, -1], two_states=fit.two_states)
+
+
+class EMMWSED(_EMDetector):
+    """The paper's detector: `MWSED` on the states that EM-Viterbi estimates in each window.
+
+    What is not given of the floor is taken from the fitted idle state. It decides from the 20th
+    slot on. With one state in the window it needs a floor to decide.
+
+    The threshold assumes that the states are right, so it gives too many false alarms: about 3.6 %
+    for a target of 1 % at the paper's setting. Calibrate it, or use `PosteriorDetector`.
+
+    Parameters
+    ----------
+    window
+        Slots per fit, the paper's D.
+    weights, threshold
+        As for `WSED`.
+    max_iter, tol, one_state_rule, first_slot
+        As for `em_viterbi`.
+    """
+
+    def __init__(
+        self,
+        window: int = 150,
+        *,
+        weights: str = "exponential",
+        threshold: str = "exact",
+        max_iter: int = 20,
+        tol: float = 1e-3,
+        one_state_rule: bool = True,
+        first_slot: str = "even",
+    ) -> None:
+        self.window, self.weights, self.threshold = window, weights, threshold
+        self.max_iter, self.tol = max_iter, tol
+        self.one_state_rule, self.first_slot = one_state_rule, first_slot
+
+    def _answer(self, windows: Windows) -> Answer:
+        x = windows.energies
+        if (fit := self._fit(windows)) is None:
+            unknown = np.full(len(x), np.nan)
+            return Answer(unknown, unknown, two_states=np.zeros(len(x), dtype=bool))
+        floor, variance = _idle_moments(x, fit)
+        dof = windows.dof
+        if dof is None:
+            dof = np.broadcast_to(np.clip(2 * floor**2 / variance, 0.1, 1e9)[:, None], x.shape)
+        if not windows.floor_given:
+            x = x / floor[:, None]
+        keep = fit.busy == fit.busy[:, -1:]
+        score, p_value = weighted_mean(x, keep, dof, self.weights, self.threshold)
+        return Answer(np.where(fit.decided, score, np.nan), p_value, two_states=fit.two_states)
+
+
+def _idle_moments(x: FloatArray, fit: BlockFit) -> tuple[FloatArray, FloatArray]:
+    """Those of the idle state, or of the whole window if it has one state. Never zero."""
+    mean, variance = fit.params[:, 0].copy(), fit.params[:, 2].copy()
+    single = ~fit.two_states
+    mean[single] = count_and_mean(x[single])[1]
+    variance[single] = count_and_mean((x[single] - mean[single, None]) ** 2)[1]
+    mean = np.maximum(mean, 1e-10 * fit.params[:, 1]).clip(1e-140)
+    return mean, np.maximum(variance, 1e-12 * mean**2)

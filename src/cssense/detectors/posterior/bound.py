@@ -1,0 +1,116 @@
+"""The detector that is given every true parameter: the bound for all causal detectors."""
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from cssense._base.checks import check_decibels, check_per_sensor, check_probability, scalar
+from cssense._base.types import FloatArray
+from cssense.detectors.base import BuiltInDetector
+from cssense.detectors.posterior.chain import IdleLaw, idle_predictions, infer, predict, score_slots
+from cssense.detectors.protocol import Chunk, Tracker, Verdict
+from cssense.simulation import MarkovPrimaryUser, Scenario
+from cssense.simulation.receiver import draw_energy
+from cssense.theory.laws import quadrature
+
+
+class KnownParameterDetector(BuiltInDetector):
+    """The forward filter with the true SNRs, floor and chain. No causal detector can beat it.
+
+    It is exact for a signal of constant power and a Markov primary user, with no fading. The
+    floor comes from the pipeline. Its p-value matches three moments of the idle score, so compare
+    it with other detectors at a measured Pfa.
+
+    Parameters
+    ----------
+    snr_db
+        One number, or one per sensor.
+    alpha, beta
+        The chain.
+
+    Examples
+    --------
+    >>> KnownParameterDetector.for_scenario(Scenario(n_sensors=2, snr_db=0))
+    KnownParameterDetector(alpha=0.1, beta=0.1, snr_db=array([0., 0.]))
+    """
+
+    _needs_floor = True
+
+    def __init__(self, snr_db: ArrayLike, alpha: float, beta: float) -> None:
+        self.snr_db, self.alpha, self.beta = snr_db, alpha, beta
+
+    @classmethod
+    def for_scenario(cls, scenario: Scenario) -> "KnownParameterDetector":
+        """The detector for the nominal SNRs and the chain of `scenario`."""
+        user = scenario.primary_user
+        if not isinstance(user, MarkovPrimaryUser):
+            raise TypeError(f"scenario.primary_user must be a MarkovPrimaryUser, got {user!r}")
+        return cls(scenario.sensor_snr_db, user.alpha, user.beta)
+
+    def _start(self) -> Tracker:
+        alpha, beta = (
+            min(max(scalar(name, check_probability(name, value, closed=True)), 1e-10), 1 - 1e-10)
+            for name, value in (("alpha", self.alpha), ("beta", self.beta))
+        )
+        return _Filter(check_decibels("snr_db", self.snr_db), alpha, beta)
+
+
+class _Filter:
+    def __init__(self, snr: FloatArray, alpha: float, beta: float) -> None:
+        self.snr, self.rates = snr, (alpha, beta)
+        self.busy: FloatArray = np.full((1, 1), beta / (alpha + beta))
+
+    def update(self, chunk: Chunk) -> Verdict:
+        if chunk.dof is None or not chunk.floor_given:
+            raise ValueError("KnownParameterDetector needs noise=NoiseFloor(mean, dof), got less")
+        snr = check_per_sensor("snr_db", self.snr, chunk.energies.shape[-2])
+        law, histogram = _idle_law(tuple(snr.flat), tuple(chunk.dof.flat), *self.rates)
+        alpha, beta = np.reshape(self.rates, (2, 1, 1))
+        ratios = _log_ratio(chunk.energies, snr, chunk.dof)
+        score, p_value, busy = score_slots(
+            ratios, law, chunk.exchange, (alpha, beta, self.busy), histogram, chunk.n_wanted
+        )
+        self.busy, busy = busy[..., -1:], busy[..., -chunk.n_wanted :]
+        extras = {"probability_busy": busy, "probability_busy_next": predict(busy, alpha, beta)}
+        return Verdict(score, p_value, extras=extras)
+
+
+def _log_ratio(energies: FloatArray, snr: FloatArray, dof: FloatArray) -> FloatArray:
+    """Log of the non-central over the central chi-square density.
+
+    It is ``log 0F1(; dof / 2; u**2 / 4) - dof * snr / 2``. Where the Bessel function leaves the
+    range of a float, the leading term of its uniform expansion is as good.
+    """
+    order, u = dof / 2 - 1, np.maximum(dof * np.sqrt(snr * energies), 1e-100)
+    with np.errstate(all="ignore"):
+        exact = np.log(special.ive(order, u)) + u - order * np.log(u / 2) + special.gammaln(dof / 2)
+        n = np.maximum(order, 1e-3)
+        root = np.hypot(1, u / n)
+        uniform = n * (root - 1 - np.log((1 + root) / 2)) - np.log(root) / 2
+    series: FloatArray = np.where(np.isfinite(exact) & (order < 100), exact, uniform)
+    return series - dof * snr / 2
+
+
+@functools.lru_cache(maxsize=64)
+def _idle_law(
+    snrs: tuple[float, ...], dofs: tuple[float, ...], alpha: float, beta: float
+) -> tuple[IdleLaw, tuple[FloatArray, FloatArray]]:
+    """The idle ratios' moments by quadrature, and the idle predictions from a fixed simulation."""
+    snr, dof = np.array(snrs)[:, None], np.array(dofs)[:, None]
+    nodes, weights = quadrature(stats.gamma(dof / 2, scale=2 / dof))
+    ratios = _log_ratio(nodes, snr, dof)
+    mean = ratios @ weights[:, None]
+    variance, third = ((ratios - mean) ** power @ weights[:, None] for power in (2, 3))
+
+    rng = np.random.default_rng(0)
+    busy = MarkovPrimaryUser(alpha, beta).simulate(20_000, rng=rng)
+    total = sum(
+        _log_ratio(draw_energy(s * busy, max(round(d[0]), 1), rng), s, d)
+        for s, d in zip(snr, dof, strict=True)
+    )
+    rates = np.full((1, 1), alpha), np.full((1, 1), beta)
+    predicted = infer(np.reshape(total, (1, -1)), *rates, rates[1] / (alpha + beta)).predicted
+    histogram = idle_predictions(predicted, 1 - predicted, *rates)
+    return IdleLaw(mean, variance, third, 0 * mean), histogram

@@ -1,0 +1,74 @@
+"""Tails of the paper's statistics on a channel that stays idle. The floor is 1."""
+
+import functools
+
+import numpy as np
+from scipy import interpolate, special
+
+from cssense._base.checks import check_choice
+from cssense._base.types import BoolArray, FloatArray
+
+
+def energy_tail(level: FloatArray, dof: FloatArray, law: str) -> FloatArray:
+    """P(an energy of `dof` degrees of freedom is above `level`)."""
+    if law == "gaussian":
+        return np.asarray(special.ndtr((1 - level) * np.sqrt(dof / 2)))
+    return np.asarray(special.chdtrc(dof, np.maximum(level, 0) * dof))
+
+
+def weighted_mean(
+    energies: FloatArray, keep: BoolArray | bool, dof: FloatArray | None, weights: str, law: str
+) -> tuple[FloatArray, FloatArray | None]:
+    """The weighted mean of the kept slots of each window, and its tail if `dof` is known.
+
+    The exact tail is that of a shifted chi-square law with the same three moments, which for
+    equal weights is the true one.
+    """
+    share = np.ones(energies.shape[1])
+    if check_choice("weights", weights, ("exponential", "equal")) == "exponential":
+        share = np.exp(np.arange(-min(len(share), 40), 0.0))  # older slots are below rounding
+    recent = np.s_[:, -len(share) :]
+    kept = np.broadcast_to(keep, energies.shape)[recent] & ~np.isnan(energies[recent])
+    shares = kept * share
+    total = np.where(kept[:, -1], shares.sum(axis=1), np.nan)
+    mean = np.where(kept, shares * energies[recent], 0).sum(axis=1) / total
+    if dof is None:
+        return mean, None
+    scales = np.where(kept, shares / dof[recent], 0)
+    second = np.einsum("ij,ij->i", shares, scales) / total**2
+    third = np.einsum("ij,ij,ij->i", shares, scales, scales) / total**3
+    if law == "gaussian":
+        return mean, energy_tail(mean, 1 / second, law)
+    return mean, energy_tail(1 + (mean - 1) * third / second**2, second**3 / third**2, law)
+
+
+def ied_tail(level: FloatArray, dof: FloatArray, n_slots: FloatArray, law: str) -> FloatArray:
+    """The tail of IED's statistic over `n_slots` slots.
+
+    It is above the level if the present energy is, or else if both the previous energy and the
+    mean are. The share of cases in which the mean follows the previous energy comes from a table.
+    """
+    single = energy_tail(level, dof, law)
+    point = np.column_stack([-special.ndtri(single), np.sqrt(2 / dof) * (law == "exact")])
+    point = np.clip(np.nan_to_num(point), (-3, 0), (8, 1.5))
+    share = np.zeros_like(single)
+    for n in np.unique(n_slots[n_slots > 1]):
+        share[n_slots == n] = np.exp(_log_share_table(int(n))(point[n_slots == n]))
+    return single + single * (1 - single) * share
+
+
+@functools.cache
+def _log_share_table(n_slots: int) -> interpolate.RegularGridInterpolator:
+    """Log P(mean > level | previous > level >= present), by Gaussian quantile and spread."""
+    z, spread = np.linspace(-3, 8, 34), np.linspace(0, 1.5, 16)
+    tail, dof = special.ndtr(-z)[:, None, None], 2 / np.maximum(spread, 0.005)[:, None] ** 2
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    # Nodes crowd towards the high energies, where the mean's excess comes from.
+    upper, weights = ((nodes + 1) / 2) ** 3, 1.5 * weights * ((nodes + 1) / 2) ** 2
+    level = special.chdtri(dof, tail)
+    previous = special.chdtri(dof, tail * upper)[..., None]
+    present = special.chdtri(dof, tail + (1 - tail) * upper)[..., None, :]
+    needed = np.maximum(n_slots * level[..., None] - previous - present, 0)
+    rest = special.chdtrc(dof[..., None] * (n_slots - 2), needed) if n_slots > 2 else needed == 0
+    share = np.maximum(rest @ weights @ weights, 1e-12)
+    return interpolate.RegularGridInterpolator((z, spread), np.log(share))

@@ -1,0 +1,37 @@
+"""P-values measured on labelled data."""
+
+import numpy as np
+
+from cssense._base.results import warn
+from cssense._base.types import BoolArray, FloatArray
+
+
+class Calibration:
+    """The scores of idle slots: for each sensor, or for all if they agree."""
+
+    def __init__(self, score: FloatArray, busy: BoolArray, n_sensors: int, pfa: float) -> None:
+        idle = np.moveaxis(np.where(busy, np.nan, score), -2, 0).reshape(score.shape[-2], -1)
+        self.idle_scores = [np.sort(row[~np.isnan(row)]) for row in idle]
+        self.n_sensors = n_sensors
+        fewest = min(map(len, self.idle_scores))
+        if fewest == 0:
+            raise ValueError("busy must leave idle slots that the detector scores, got none")
+        if fewest * pfa < 10:
+            warn(
+                f"calibrated on {fewest} idle slots, too few to hold pfa={pfa:g} on new data; "
+                f"give at least {10 / pfa:.0f}"
+            )
+
+    def p_value(self, score: FloatArray, sensor: int | None) -> FloatArray:
+        """The share of idle scores that are as high. With `sensor`, `score` has only that row."""
+        rows = self.idle_scores
+        if sensor is not None and len(rows) > 1:
+            rows = [rows[sensor]]
+        if len(rows) == 1:
+            return _tail(rows[0], score)
+        by_sensor = np.broadcast_to(score, (*score.shape[:-2], len(rows), score.shape[-1]))
+        return np.stack([_tail(idle, by_sensor[..., i, :]) for i, idle in enumerate(rows)], axis=-2)
+
+
+def _tail(ordered: FloatArray, score: FloatArray) -> FloatArray:
+    return np.asarray((len(ordered) - np.searchsorted(ordered, score)) / len(ordered))
