@@ -1,0 +1,17 @@
+"""Monte Carlo studies."""
+
+from cssense.experiments.estimation import FitErrors, evaluate_fit
+from cssense.experiments.evaluation import evaluate
+from cssense.experiments.metrics import detection_delays
+from cssense.experiments.roc import ROC
+from cssense.experiments.sweeps import SweepTable, sweep
+
+__all__ = [
+    "ROC",
+    "FitErrors",
+    "SweepTable",
+    "detection_delays",
+    "evaluate",
+    "evaluate_fit",
+    "sweep",
+]

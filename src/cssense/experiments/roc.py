@@ -1,0 +1,173 @@
+"""What a study measured for one detector."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from cssense._base.checks import check_count, check_positive, check_probability, scalar
+from cssense._base.results import warn
+from cssense._base.types import FloatArray, IntArray
+
+# A threshold that fewer idle trials exceed is mostly chance.
+MIN_FALSE_ALARMS = 10
+
+
+class OperatingPoint(NamedTuple):
+    """The measured rates of a detector's own decisions."""
+
+    pfa: float
+    pd: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ROC:
+    """The receiver operating characteristic of one detector, from `evaluate`.
+
+    Attributes
+    ----------
+    idle_scores, busy_scores
+        The scores of the idle and the busy trials, sorted. No decision is minus infinity.
+    decisions : (2, 3)
+        Trials by truth (idle, busy) and by the detector's own decision (idle, busy, none). All
+        zero if it cannot decide without a floor or a calibration.
+    delays
+        With ``delay=True``: how many bursts were missed, found at once, one slot late, and so on.
+
+    Examples
+    --------
+    >>> import cssense as cs
+    >>> roc = cs.evaluate(cs.Scenario(), {"ED": cs.EnergyDetector()}, n_trials=20_000, rng=0)["ED"]
+    >>> low, high = roc.pd_interval(0.01)
+    >>> bool(low < 0.833 < high)
+    True
+    """
+
+    idle_scores: FloatArray
+    busy_scores: FloatArray
+    decisions: IntArray
+    delays: IntArray | None = None
+
+    def __repr__(self) -> str:
+        pfa, pd = self.operating_point
+        own = f"operating_point=({pfa:.3g}, {pd:.3g})"
+        return f"ROC(n_trials={self.n_trials}, auc={self.auc:.4f}, {own})"
+
+    @property
+    def n_trials(self) -> int:
+        """The number of trials."""
+        return len(self.idle_scores) + len(self.busy_scores)
+
+    @property
+    def min_pfa(self) -> float:
+        """The lowest Pfa that the idle trials can measure: the one with ten false alarms."""
+        return MIN_FALSE_ALARMS / max(len(self.idle_scores), MIN_FALSE_ALARMS)
+
+    def pd_at(self, pfa: ArrayLike) -> FloatArray:
+        """Pd at the threshold whose measured Pfa is the largest that does not exceed `pfa`."""
+        return self._pd(self._false_alarms(pfa))
+
+    def pd_interval(
+        self, pfa: ArrayLike, confidence: float = 0.95
+    ) -> tuple[FloatArray, FloatArray]:
+        """Lower and upper confidence limits for `pd_at`.
+
+        Pd is uncertain because busy trials are few, and because the threshold comes from few idle
+        ones. Each gives a Wilson interval, and their half-widths are added in quadrature.
+        """
+        z = special.ndtri(
+            (1 + scalar("confidence", check_probability("confidence", confidence))) / 2
+        )
+        n_alarms, n_idle = self._false_alarms(pfa), max(len(self.idle_scores), 1)
+        pd = self._pd(n_alarms)
+        spread = z * np.sqrt(n_alarms * (1 - n_alarms / n_idle))
+        by_threshold = self._pd(np.floor(n_alarms - spread)), self._pd(np.ceil(n_alarms + spread))
+        n = max(len(self.busy_scores), 1)
+        centre = (pd + z**2 / (2 * n)) / (1 + z**2 / n)
+        half = z / (1 + z**2 / n) * np.sqrt(pd * (1 - pd) / n + z**2 / (4 * n**2))
+        low = pd - np.hypot(pd - by_threshold[0], pd - (centre - half))
+        high = pd + np.hypot(by_threshold[1] - pd, centre + half - pd)
+        return np.maximum(low, 0), np.minimum(high, 1)
+
+    def curve(self, n_points: int = 200) -> tuple[FloatArray, FloatArray]:
+        """Pfa and Pd at up to `n_points` thresholds, spaced for both linear and log axes."""
+        n_idle, half = (
+            max(len(self.idle_scores), 1),
+            check_count("n_points", n_points, minimum=4) // 2,
+        )
+        n_alarms = np.unique(
+            np.r_[np.geomspace(1, n_idle, half), np.linspace(0, n_idle, half)].round()
+        )
+        return n_alarms / n_idle, self._pd(n_alarms)
+
+    @property
+    def auc(self) -> float:
+        """The area under the curve: P(a busy trial outscores an idle one), ties counting half."""
+        wins = sum(
+            int(np.searchsorted(self.idle_scores, self.busy_scores, side).sum())
+            for side in ("left", "right")
+        )
+        return _share(wins, 2 * len(self.idle_scores) * len(self.busy_scores))
+
+    @property
+    def operating_point(self) -> OperatingPoint:
+        """The measured (Pfa, Pd) of the detector's own decisions. NaN if it makes none."""
+        return OperatingPoint(*(_share(row[1], row.sum()) for row in self.decisions))
+
+    @property
+    def undecided(self) -> float:
+        """The share of trials in which the detector said neither busy nor idle."""
+        return _share(self.decisions[:, 2].sum(), self.decisions.sum())
+
+    @property
+    def state_error(self) -> float:
+        """The share of trials whose last slot it did not get right."""
+        return 1 - _share(np.trace(self.decisions), self.decisions.sum())
+
+    def throughput(self, *, rate_idle: float = 1.0, rate_busy: float = 0.0) -> float:
+        """The mean rate of a user that sends in slots found idle. See `theory.throughput`."""
+        rates = [
+            scalar(name, check_positive(name, rate, or_zero=True))
+            for name, rate in (("rate_idle", rate_idle), ("rate_busy", rate_busy))
+        ]
+        return _share(np.sum(self.decisions[:, 0] * rates), self.decisions.sum())
+
+    @property
+    def mean_delay_slots(self) -> float:
+        """The mean time from a burst's start to its detection, over those that were detected."""
+        found = self._delay_counts()[1:]
+        return _share(np.sum(found * np.arange(len(found))), found.sum())
+
+    @property
+    def missed_bursts(self) -> float:
+        """The share of bursts that ended before they were detected."""
+        return _share(self._delay_counts()[0], self._delay_counts().sum())
+
+    def _delay_counts(self) -> IntArray:
+        if self.delays is None:
+            raise ValueError("delays were not measured: call evaluate(..., delay=True)")
+        return self.delays
+
+    def _false_alarms(self, pfa: ArrayLike) -> FloatArray:
+        pfa = check_probability("pfa", pfa)
+        if np.any(pfa < self.min_pfa):
+            warn(
+                f"{len(self.idle_scores)} idle trials are too few for pfa={pfa.min():g}, "
+                f"which needs {MIN_FALSE_ALARMS / pfa.min():.0f}: raise n_trials"
+            )
+        return np.floor(pfa * len(self.idle_scores) + 1e-9)
+
+    def _pd(self, n_alarms: FloatArray) -> FloatArray:
+        """Pd at the lowest threshold that at most `n_alarms` idle trials exceed."""
+        if not (len(self.idle_scores) and len(self.busy_scores)):
+            return n_alarms * np.nan
+        rank = len(self.idle_scores) - 1 - np.maximum(n_alarms, 0).astype(int)
+        missed = np.searchsorted(self.busy_scores, self.idle_scores[np.maximum(rank, 0)], "right")
+        pd: FloatArray = 1 - missed * (rank >= 0) / len(self.busy_scores)
+        return pd
+
+
+def _share(part: float, whole: float) -> float:
+    return float(part / whole) if whole else float("nan")

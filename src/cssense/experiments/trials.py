@@ -1,0 +1,77 @@
+"""Cutting a study into blocks of trials, and drawing a block."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cssense._base.checks import check_count, check_energies, check_rng, check_states
+from cssense._base.types import Seed
+from cssense.simulation import Trial
+from cssense.simulation.scenario import simulate_pooled
+
+_BLOCK_VALUES, _MOST_TRIALS = 1_500_000, 2000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The trials of a study. A block depends on these fields and its index, and on nothing else."""
+
+    scenario: Any
+    n_trials: int
+    n_slots: int
+    block_size: int
+    seed: int
+
+    @classmethod
+    def checked(cls, scenario: Any, n_trials: int, n_slots: int, rng: Seed) -> "Plan":
+        """The plan for a public call's arguments."""
+        if not callable(getattr(scenario, "simulate", None)):
+            raise TypeError(
+                f"scenario must have a simulate method, as a Scenario has, got {scenario!r}"
+            )
+        n_slots = check_count("n_slots", n_slots)
+        size = _BLOCK_VALUES // (n_slots * int(getattr(scenario, "n_sensors", 10)))
+        size = min(max(size, 1), _MOST_TRIALS)
+        return cls(scenario, check_count("n_trials", n_trials), n_slots, size, draw_seed(rng))
+
+    @property
+    def n_blocks(self) -> int:
+        """The last one may be short."""
+        return -(-self.n_trials // self.block_size)
+
+    def size(self, index: int) -> int:
+        """The number of trials in a block."""
+        return min(self.block_size, self.n_trials - index * self.block_size)
+
+    def link_seed(self, index: int) -> int:
+        """The seed of a block's random links, apart from that of its channel."""
+        return draw_seed(np.random.SeedSequence(self.seed, spawn_key=(index, 1)))
+
+    def draw(self, index: int, *, pooled: bool = False) -> Trial:
+        """The trials of a block. If `pooled`, only the sensors' average, as one row."""
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, 0)))
+        size, simulate = self.size(index), self.scenario.simulate
+        if pooled:
+            return simulate_pooled(self.scenario, self.n_slots, size, rng)
+        parameters = inspect.signature(simulate).parameters.values()
+        if any(p.name == "n_trials" or p.kind is p.VAR_KEYWORD for p in parameters):
+            trial = simulate(self.n_slots, n_trials=size, rng=rng)
+            energies, busy = trial.energies, trial.busy
+        else:
+            trials = [simulate(self.n_slots, rng=rng) for _ in range(size)]
+            energies, busy = [t.energies for t in trials], [t.busy for t in trials]
+        energies = check_energies(energies, "the scenario's energies")
+        busy = check_states("the scenario's busy", busy)
+        if energies.ndim != 3 or {energies.shape[::2], busy.shape} != {(size, self.n_slots)}:
+            raise ValueError(
+                f"scenario.simulate must give energies ({size}, n_sensors, {self.n_slots}) "
+                f"and busy ({size}, {self.n_slots}), got {energies.shape} and {busy.shape}"
+            )
+        return Trial(energies, busy)
+
+
+def draw_seed(rng: Seed) -> int:
+    """One integer that stands for `rng`."""
+    return int(check_rng(rng).integers(2**63))

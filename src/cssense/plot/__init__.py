@@ -1,0 +1,11 @@
+"""Figures. Each function draws on `ax`, or on a new figure, and returns the axes.
+
+They need the ``plot`` extra. Curves differ in line style and marker as well as colour, so the
+figures read in greyscale.
+"""
+
+from cssense.plot.networks import consensus_trace, network
+from cssense.plot.runs import timeline
+from cssense.plot.studies import error_surface, pd_against, roc
+
+__all__ = ["consensus_trace", "error_surface", "network", "pd_against", "roc", "timeline"]
