@@ -5,7 +5,8 @@ figures read in greyscale.
 """
 
 from cssense.plot.networks import consensus_trace, network
+from cssense.plot.recordings import waterfall
 from cssense.plot.runs import timeline
 from cssense.plot.studies import error_surface, pd_against, roc
 
-__all__ = ["consensus_trace", "error_surface", "network", "pd_against", "roc", "timeline"]
+__all__ = ["consensus_trace", "error_surface", "network", "pd_against", "roc", "timeline", "waterfall"]

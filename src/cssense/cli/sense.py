@@ -1,0 +1,69 @@
+"""``cssense sense``: from files to an occupancy report."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from cssense.cli import outputs
+from cssense.cli.report import build_report
+from cssense.cli.sources import load
+from cssense.cli.summary import summarise
+from cssense.cli.terminal import show
+from cssense.labelling import occupancy
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the subcommand. An option for a reader has the name of that reader's keyword."""
+    parser = subparsers.add_parser(
+        "sense",
+        help="find the bursts and the duty cycle in recordings",
+        description="Label a recording busy or idle, with no threshold to set.",
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="I/Q samples, a table of energies or a log of sweeps; several are sensed together",
+    )
+
+    group = parser.add_argument_group("I/Q samples")
+    slot, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
+    slot("-n", "--n-samples", type=int, metavar="N", help="samples per slot (default: 48 to 120)")
+    slot("--slot-seconds", type=float, metavar="S", help="the length of a slot")
+    add("--n-bands", type=int, metavar="N", help="sense N equal parts of the band")
+    add("--remove-dc", action="store_true", help="subtract the mean sample first")
+    add("--sample-rate-hz", type=float, metavar="HZ", help="where the file does not state it")
+    add("--center-frequency-hz", type=float, metavar="HZ", help="likewise")
+    add("--datatype", metavar="TYPE", help="read raw samples of this type, such as cu8 or ci16_le")
+    add("--name", help="which recording of a SigMF archive")
+    add("--start-seconds", type=float, nargs="+", metavar="S", help="when each recording starts")
+
+    add = parser.add_argument_group("tables and sweeps").add_argument
+    add("--unit", metavar="UNIT", help="linear or dB (default for tables: linear)")
+    add("--columns", nargs="+", metavar="NAME", help="the columns that are sensors")
+    add("--decimal", metavar="MARK", help="the decimal mark, where the file leaves it open")
+    add("--slot-axis", type=int, choices=(0, 1), help="0 if a row is a slot, 1 if it is a sensor")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the whole report as JSON")
+    add("--plot", type=Path, metavar="FILE", help="draw the energies and labels (.png, .pdf, .svg)")
+    add("--csv", type=Path, metavar="FILE", help="write the bursts as a table")
+    add("--sigmf", type=Path, metavar="FILE", help="write the bursts as a new .sigmf-meta")
+    add("--overwrite", action="store_true", help="replace those two if they exist; never an input")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Read, label, write the files that were asked for, and print the report."""
+    outputs.check_paths(args, args.files)
+    source = load(args)
+    outputs.check_source(args, source)
+    found = occupancy(source.table)
+    report = build_report(source, found)
+    outputs.write_all(args, source, found, report)
+    if args.json:
+        print(json.dumps(report, allow_nan=False))
+    else:
+        show(summarise(report))

@@ -1,0 +1,27 @@
+"""The length of a slot, where the user gives none."""
+
+import math
+
+# With this many complex samples, noise energy scatters by 0.6 dB and short bursts stay sharp.
+_SAMPLES = 48
+_SAMPLES_WITHOUT_RATE = 100
+_MIN_SLOTS, _MAX_SLOTS = 50, 2_000_000
+
+
+def default_samples(n_total_samples: int, sample_rate_hz: float | None, n_bands: int = 1) -> int:
+    """Samples in the shortest round slot (1, 2 or 5 times a power of ten seconds) that has 48.
+
+    A long recording gets longer slots, to bound the memory, and a very short one shorter slots.
+
+    Examples
+    --------
+    >>> default_samples(10**6, 48_000), default_samples(10**6, 2e6), default_samples(10**10, 2e6)
+    (48, 100, 10000)
+    """
+    wanted = _SAMPLES if sample_rate_hz else _SAMPLES_WITHOUT_RATE
+    needed = max(wanted, n_total_samples / _MAX_SLOTS) * n_bands
+    rate_hz = sample_rate_hz or 1.0
+    decade = 10.0 ** math.floor(math.log10(needed / rate_hz))
+    lengths = (round(step * decade * rate_hz) for step in (1, 2, 5, 10, 20))
+    n_samples = next(n for n in lengths if n >= needed)
+    return max(min(n_samples, n_total_samples // _MIN_SLOTS), 1)
