@@ -28,7 +28,7 @@ def label_band(energies: FloatArray) -> tuple[BoolArray, FloatArray]:
     floor = _band_floor(energies, shape)
     n_blocks = min(energies.size // _BLOCK_VALUES + 1, len(energies))
     blocks = np.array_split(energies / floor[:, None], n_blocks)
-    return np.vstack([_decide(block, shape) for block in blocks]), floor * scale
+    return np.vstack([_decide(block, min(shape, _MAX_SHAPE)) for block in blocks]), floor * scale
 
 
 def _noise_shape(energies: FloatArray) -> float:
@@ -38,7 +38,7 @@ def _noise_shape(energies: FloatArray) -> float:
     else:  # Adjacent bins share the FFT's window, so the next but one is taken.
         steps = np.log(energies[2:] / energies[:-2])
     steps = np.abs(steps[~np.isnan(steps)])
-    shapes = np.geomspace(_MAX_SHAPE, 0.5, 50)
+    shapes = np.geomspace(1e4, 0.5, 100)
     medians = special.logit(special.betaincinv(shapes, shapes, 0.75))
     return float(np.interp(np.median(steps), medians, shapes)) if steps.size else 1.0
 

@@ -10,7 +10,7 @@ _MIN_VARIANCE = 1e-6  # dB squared
 
 
 def fuse(levels: FloatArray) -> FloatArray:
-    """One level per slot from ``(n_sensors, n_slots)``; NaN where no sensor that counts has a value."""
+    """One level per slot from ``(n_sensors, n_slots)``. A constant sensor counts for nothing."""
     varies = np.fmax.reduce(levels, axis=1) > np.fmin.reduce(levels, axis=1)
     if np.count_nonzero(varies) < 2:
         only: FloatArray = levels[np.argmax(varies)]

@@ -81,6 +81,8 @@ def _rounding_steps(values: FloatArray, index: IntArray) -> BoolArray:
     beside = np.pad(gaps, 1, constant_values=np.inf if len(gaps) > 1 else values[0] / 3)
     is_even = gaps / 3.1 <= np.minimum(beside[:-2], beside[2:])
     leaves = np.bincount(index[1:], index[1:] != index[:-1], len(values))
-    flickers = leaves > 1 + np.bincount(index) / 3
+    counts = np.bincount(index)
+    flickers = leaves > counts / 3
+    is_even[0] &= values[0] > 0 or counts[1] > 1  # Above zeros, a lone value is a burst's edge.
     is_step: BoolArray = is_even & (flickers[:-1] | flickers[1:] | (gaps < 0.3 * values[:-1]))
     return is_step

@@ -35,7 +35,8 @@ def _has_valley(levels: FloatArray, low: float, high: float) -> bool:
     """Whether levels are rarer somewhere between two means than at either."""
     margin = (high - low) / 8
     counts = np.histogram(levels, 5, (low - margin, high + margin))[0]
-    return bool(counts[1:-1].min() < 0.8 * counts[[0, -1]].min())
+    valley, hump = counts[1:-1].min(), counts[[0, -1]].min()
+    return bool(hump - valley > max(0.2 * hump, 1.5 * np.sqrt(hump + valley)))
 
 
 def _one_law(levels: FloatArray, power: float) -> float:

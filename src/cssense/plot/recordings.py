@@ -69,7 +69,7 @@ def waterfall(
 def _duty_strip(ax: "Axes", duty_cycle: FloatArray, edges: FloatArray) -> None:
     strip = ax.inset_axes((1.02, 0, 0.11, 1), sharey=ax)
     strip.stairs(duty_cycle, edges, orientation="horizontal", fill=True, color="black")
-    strip.set(xlim=(0, 1), xticks=(0, 1), xlabel="Duty cycle")
+    strip.set(xlim=(0, 1), xticks=[1], xlabel="Duty cycle")
     strip.tick_params(labelleft=False)
 
 

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+from cssense import SensingWarning
+from cssense.labelling import occupancy
+
+
+@pytest.mark.parametrize("dof", [2, 40, 2000])
+def test_each_bin_is_judged_by_the_sloping_floor_around_it(rng, dof):
+    floor, busy = np.logspace(0, 0.6, 400), np.zeros((400, 200), dtype=bool)
+    busy[100:104] = busy[300, 50:150] = True
+    found = occupancy(
+        floor[:, None] * (rng.chisquare(dof, busy.shape) / dof + 100 * busy), row_kind="bin"
+    )
+    assert np.mean(found.busy == busy) > 0.999
+    assert np.array_equal(found.idle, ~found.busy)
+    assert found.duty_cycle[[20, 101, 300]].tolist() == [0, 1, 0.5]
+    assert found.two_states[[20, 101, 300]].tolist() == [False, False, True]
+    assert [found.bursts[k].tolist() for k in (20, 101, 300)] == [[], [[0, 200]], [[50, 150]]]
+    assert found.floor == pytest.approx(floor, rel=0.2)
+    assert found.snr_db[101] == pytest.approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize("dof", [1, 2, 200])
+@pytest.mark.parametrize("shape", [(4000, 1), (1000, 4), (8, 1000)])
+def test_a_band_of_noise_is_idle(rng, dof, shape):
+    assert occupancy(rng.chisquare(dof, shape), row_kind="bin").busy.mean() < (
+        0.01 if dof == 1 else 0.005
+    )
+
+
+def test_one_sweep_may_be_a_flat_array_and_hold_a_wide_signal(rng):
+    busy = abs(np.arange(1000) - 500) < 200
+    found = occupancy(rng.chisquare(100, 1000) * np.where(busy, 1000, 1), row_kind="bin")
+    assert np.array_equal(found.busy, busy[:, None])
+
+
+def test_many_sweeps_show_a_signal_that_one_would_hide(rng):
+    energies = rng.exponential(size=(100, 200))
+    energies[40] *= 4
+    assert occupancy(energies, row_kind="bin").duty_cycle[40] > 0.95
+
+
+def test_a_floor_of_zero_is_idle():
+    found = occupancy([[0, 0], [0, 5], [0, 0], [3, 3], [0, 0]], row_kind="bin")
+    assert found.duty_cycle.tolist() == [0, 0.5, 0, 1, 0]
+
+
+def test_a_bin_or_cell_with_no_data_is_unknown(rng):
+    energies = rng.chisquare(100, (50, 20))
+    energies[7] = energies[9, 3] = np.nan
+    with pytest.warns(SensingWarning, match="1 of 50 bins"):
+        found = occupancy(energies, row_kind="bin")
+    assert np.array_equal(found.idle, ~np.isnan(energies))
+    assert not found.busy.any()
+    assert np.flatnonzero(np.isnan(found.duty_cycle)).tolist() == [7]
+
+
+def test_a_lone_bin_needs_two_states_of_its_own(rng, busy):
+    noise = rng.chisquare(100, (1, 2000))
+    assert np.array_equal(occupancy(noise * (1 + 9 * busy), row_kind="bin").busy, [busy])
+    with pytest.warns(SensingWarning, match="1 of 1 bins"):
+        assert not occupancy(noise, row_kind="bin").idle.any()

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from cssense import MarkovPrimaryUser, Scenario
+from cssense.labelling import occupancy
+
+
+def test_the_weak_case_has_the_papers_state_error_and_its_rates():
+    trial = Scenario().simulate(20_000, rng=0)
+    found = occupancy(trial.energies)
+    assert np.mean(found.busy != trial.busy) == pytest.approx(0.020, abs=0.004)
+    assert (found.alpha, found.beta) == pytest.approx((0.1, 0.1), abs=0.01)
+
+
+def test_missing_slots_do_not_inflate_the_rates(rng):
+    trial = Scenario(n_sensors=1, snr_db=10).simulate(20_000, rng=0)
+    found = occupancy(np.where(rng.random(20_000) < 0.3, np.nan, trial.energies))
+    assert (found.alpha, found.beta) == pytest.approx((0.1, 0.1), abs=0.015)
+
+
+@pytest.mark.parametrize(("alpha", "beta"), [(0.5, 0.5), (0.2, 0.02), (0.02, 0.2)])
+def test_weak_states_are_found_whatever_the_chain(alpha, beta):
+    trial = Scenario(primary_user=MarkovPrimaryUser(alpha, beta)).simulate(3000, rng=0)
+    # A threshold on each slot alone errs on 5.5 % where the states are equally likely.
+    assert np.mean(occupancy(trial.energies).busy != trial.busy) < 0.07
+
+
+@pytest.mark.parametrize("snrs_db", [(10, 30, 60), (3, 10, 30), (0, 40)])
+@pytest.mark.parametrize("n_on", [20, 42])
+def test_bursts_of_several_strengths_are_all_busy(rng, snrs_db, n_on):
+    slots = np.arange(3000)
+    busy, snr = slots % 50 >= 50 - n_on, 10 ** (np.resize(snrs_db, 60)[slots // 50] / 10)
+    found = occupancy(rng.chisquare(48, 3000) * (1 + snr * busy))
+    assert np.mean(found.busy == busy) > 0.99
+
+
+@pytest.mark.parametrize(("n_slots", "length", "gain"), [(150, 1, 100), (100_000, 30, 3)])
+def test_one_rare_burst_is_found(rng, n_slots, length, gain):
+    energies = rng.chisquare(48, n_slots)
+    energies[70 : 70 + length] *= gain
+    assert occupancy(energies).bursts.tolist() == [[70, 70 + length]]
+
+
+def test_one_spike_does_not_hide_weak_bursts():
+    trial = Scenario().simulate(3000, rng=0)
+    trial.energies[:, 1000] *= 1e4
+    assert np.mean(occupancy(trial.energies).busy != trial.busy) < 0.03
+
+
+def test_dips_below_the_floor_are_idle(rng, busy):
+    energies = rng.chisquare(2000, 2000) * np.where(busy, 10, 1)
+    energies[10::200] *= 1e-4
+    assert np.array_equal(occupancy(energies).idle, ~busy)
+
+
+def test_a_steady_floor_that_steps_by_half_a_decibel_stays_idle(rng, busy):
+    floor = np.where(np.arange(2000) < 1000, 1, 1.12) * rng.normal(1, 0.002, 2000)
+    assert np.array_equal(occupancy(floor + 20 * busy).busy, busy)

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from cssense.labelling.edges import trim_edges
+
+
+@pytest.mark.parametrize(
+    ("heights", "spread", "expected"),
+    [
+        pytest.param([10, 60, 60, 60, 40], 0.5, "01111", id="partly filled slots"),
+        pytest.param([50] * 5 + [20, 15, 10, 5], 0.5, "111110000", id="a fading tail"),
+        pytest.param([50] * 5 + [10] * 4, 0.5, "111111111", id="a weaker burst after"),
+        pytest.param([10] * 4 + [50] * 5, 0.5, "111111111", id="a weaker burst before"),
+        pytest.param([30, 30, 0, 30, 30], 0.5, "11011", id="a gap of one slot"),
+        pytest.param([0, 3, 0, 3, 1], 1.0, "11111", id="a burst within the noise"),
+    ],
+)
+def test_a_strong_burst_ends_at_half_its_height(heights, spread, expected):
+    busy = np.pad(np.ones(len(heights), dtype=bool), 2)
+    found = trim_edges(np.pad(np.array(heights, dtype=float), 2), busy, spread)
+    assert "".join(map(str, found.astype(int))) == f"00{expected}00"

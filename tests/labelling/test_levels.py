@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+from cssense.labelling import occupancy
+
+
+def test_a_floor_of_zero_is_idle_under_an_infinite_snr(rng, busy):
+    strengths = np.repeat(np.resize([1, 1000], 40), 50)
+    found = occupancy(busy * strengths * rng.chisquare(100, 2000))
+    assert np.array_equal(found.busy, busy)
+    assert (found.floor, found.snr_db) == (0, np.inf)
+
+
+@pytest.mark.parametrize("levels", [(0, 1, 1), (1, 2, 2), (1, 10, 100), (0, 1, 1000)])
+def test_levels_without_noise_are_not_taken_for_rounding(busy, levels):
+    energies = np.where(busy, np.repeat(np.resize(levels[1:], 40), 50), levels[0])
+    assert np.array_equal(occupancy(energies).busy, busy)
+
+
+def test_bursts_are_found_over_a_floor_in_whole_decibels(rng, busy):
+    decibels = np.round(rng.normal(-98, 0.4, 2000) + 8 * busy)
+    assert np.array_equal(occupancy(10 ** (decibels / 10)).busy, busy)
+
+
+def test_bursts_are_found_over_a_floor_of_zeros_and_ones(rng, busy):
+    energies = np.where(busy, rng.poisson(200, 2000), rng.poisson(0.3, 2000))
+    assert np.array_equal(occupancy(energies).busy, busy)
+
+
+@pytest.mark.parametrize(
+    ("lost", "gain"), [(np.arange(2000) < 120, 1e-3), (np.arange(2000) % 200 < 10, 0)]
+)
+def test_a_start_up_or_lost_samples_are_unknown_and_not_the_floor(rng, busy, lost, gain):
+    energies = rng.chisquare(100, 2000) * np.where(lost, gain, np.where(busy, 100, 1))
+    found = occupancy(energies)
+    assert np.array_equal(found.busy, busy & ~lost)
+    assert np.array_equal(found.idle, ~busy & ~lost)
