@@ -28,9 +28,12 @@ class _EMDetector(SlidingDetector):
             return None
         floor = None
         if windows.floor_given:
-            dof = np.full(n_windows, np.nan)
-            if windows.dof is not None:
-                dof = 1 / np.maximum(count_and_mean(1 / windows.dof)[1], 1e-300)
+            dof = (
+                np.full(n_windows, np.nan)
+                if windows.dof is None
+                else count_and_mean(windows.dof)[1]
+            )
+            dof = np.maximum(dof, 1e-300)
             floor = np.ones(n_windows), dof
         return fit_block(windows.energies, options, floor=floor)
 

@@ -38,6 +38,8 @@ class Chunk:
         """The degrees of freedom of each averaged idle energy, matched by moments."""
         if self.dof is None:
             return None
+        if self.exchange.mixing.rows_agree and not np.isnan(self.energies.sum()):
+            return 2 / self.exchange.variance(2 / self.dof)  # the same in every slot
         return 2 / self.exchange.variance(np.where(np.isnan(self.energies), np.nan, 2 / self.dof))
 
 

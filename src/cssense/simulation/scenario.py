@@ -257,5 +257,6 @@ def simulate_pooled(scenario: Scenario, n_slots: int, n_trials: int, rng: Seed) 
 
 
 def _streams(rng: Seed) -> _Streams:
-    root = np.random.default_rng(check_rng(rng).integers(2**63, size=2))
+    # SFC64 is NumPy's fastest generator, and the draws are much of a study's time.
+    root = np.random.Generator(np.random.SFC64(check_rng(rng).integers(2**63, size=2)))
     return dict(zip(_PARTS, root.spawn(len(_PARTS)), strict=True))

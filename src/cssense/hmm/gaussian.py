@@ -1,0 +1,116 @@
+"""The paper's Gaussian states on tiles of windows (see `lanes`): one EM iteration."""
+
+import math
+
+from cssense._base.jit import helper, inlined
+from cssense._base.types import FloatArray
+from cssense.hmm import chain
+from cssense.hmm.chain import clip, larger
+from cssense.hmm.lanes import (
+    Lanes,
+    if_greater,
+    if_present,
+    load,
+    log,
+    store,
+    zeros,
+)
+from cssense.hmm.params import (
+    MAX_LOG_RATIO,
+    MIN_RELATIVE_VARIANCE,
+    MIN_SQUARED_MEAN,
+    MIN_TRANSITION,
+    MIN_WEIGHT,
+)
+
+VALUES, EMISSION, STATE = 0, 1, 3  # the tiles of slots: the data, then two pairs
+ALPHA, BETA, LIKELIHOOD = 4, 5, 6  # rows of a tile of parameters, after 2 means and 2 variances
+
+
+@helper
+def bound(params: FloatArray) -> None:
+    """Keep the variances and the transition probabilities within their limits."""
+    for state in range(2):
+        mean = load(params, state)
+        floor = MIN_RELATIVE_VARIANCE * larger(mean * mean, MIN_SQUARED_MEAN)
+        store(params, 2 + state, larger(load(params, 2 + state), floor))
+        store(params, 4 + state, clip(load(params, 4 + state), MIN_TRANSITION, 1 - MIN_TRANSITION))
+
+
+@inlined
+def chain_of(params: FloatArray, stationary: bool) -> tuple[Lanes, Lanes, Lanes]:
+    """Alpha, beta, and the probability that the first slot is busy."""
+    alpha, beta = load(params, ALPHA), load(params, BETA)
+    return alpha, beta, beta / (alpha + beta) if stationary else zeros(params) + 0.5
+
+
+@inlined
+def _unless_missing(x: Lanes, value: Lanes, gaps: bool) -> Lanes:
+    """Zero where `x` is NaN. The compiler makes a faster loop for data with no `gaps`."""
+    return if_present(x, value) if gaps else value
+
+
+@inlined
+def log_ratio(values: FloatArray, params: FloatArray, ratio: FloatArray, gaps: bool) -> Lanes:
+    """Fill `ratio`, and return the summed log density of each slot's likelier state."""
+    mean_idle, mean_busy = load(params, 0), load(params, 1)
+    curve_idle, curve_busy = 0.5 / load(params, 2), 0.5 / load(params, 3)
+    offset = 0.5 * log(curve_busy / curve_idle)
+    total = n_present = zeros(values)
+    for slot in range(len(values)):
+        x = load(values, slot)
+        idle = curve_idle * (x - mean_idle) * (x - mean_idle) + offset
+        busy = curve_busy * (x - mean_busy) * (x - mean_busy)
+        clipped = clip(idle - busy, -MAX_LOG_RATIO, MAX_LOG_RATIO)
+        store(ratio, slot, _unless_missing(x, clipped, gaps))
+        total += _unless_missing(x, if_greater(busy, idle, idle, busy), gaps)
+        n_present += _unless_missing(x, zeros(values) + 1.0, gaps)
+    return 0.5 * log(curve_busy / math.pi) * n_present - total
+
+
+@inlined
+def _share(part: Lanes, total: Lanes, otherwise: Lanes) -> Lanes:
+    return if_greater(total, MIN_WEIGHT, part / total, otherwise)
+
+
+@inlined
+def _update(slots: FloatArray, state: int, n_left: Lanes, params: FloatArray, gaps: bool) -> None:
+    """The M-step of one state. Sums are about its last mean, or a far state would swamp them."""
+    values, weights, now, new = slots[VALUES], slots[STATE + state], params[0], params[1]
+    mean, last = load(now, state), len(values) - 1
+    n_before = n_present = first = second = weight = zeros(values)
+    for slot in range(last + 1):
+        n_before += weight
+        x, weight = load(values, slot), load(weights, slot)
+        deviation = _unless_missing(x, x - mean, gaps)
+        n_present += _unless_missing(x, weight, gaps)
+        first += weight * deviation
+        second += weight * deviation * deviation
+    shift = _share(first, n_present, zeros(values))
+    store(new, state, mean + shift)
+    store(new, 2 + state, _share(second - first * shift, n_present, load(now, 2 + state)))
+    store(new, BETA - state, _share(n_left, n_before, load(now, BETA - state)))
+
+
+@helper
+def iterate(
+    slots: FloatArray, params: FloatArray, stationary: bool, likelihood: bool, gaps: bool
+) -> None:
+    """One EM iteration from ``params[0]``, whose log-likelihood it adds, to ``params[1]``."""
+    now, emission, state = params[0], slots[EMISSION:], slots[STATE:]
+    bound(now)
+    alpha, beta, prior = chain_of(now, stationary)
+    best = zeros(now)
+    if likelihood or gaps:
+        best = log_ratio(slots[VALUES], now, emission[1], True)
+    else:
+        log_ratio(slots[VALUES], now, emission[1], False)
+    chain.exponentiate(emission)
+    total = chain.forward(emission, state, alpha, beta, prior)
+    if likelihood:
+        store(now, LIKELIHOOD, best + chain.log_likelihood(emission, total))
+    for which, n_left in enumerate(chain.backward(emission, state, alpha, beta, total)):
+        if gaps:
+            _update(slots, which, n_left, params, True)
+        else:
+            _update(slots, which, n_left, params, False)
