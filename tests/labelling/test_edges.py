@@ -19,3 +19,8 @@ def test_a_strong_burst_ends_at_half_its_height(heights, spread, expected):
     busy = np.pad(np.ones(len(heights), dtype=bool), 2)
     found = trim_edges(np.pad(np.array(heights, dtype=float), 2), busy, spread)
     assert "".join(map(str, found.astype(int))) == f"00{expected}00"
+
+
+def test_a_level_that_has_bursts_of_its_own_is_no_edge():
+    heights = np.array([0, 15, 15, 15, 0, 0, 16, 60, 16, 0.0])
+    assert np.array_equal(trim_edges(heights, heights > 0, 0.5), heights > 0)

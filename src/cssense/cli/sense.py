@@ -31,7 +31,7 @@ def add_parser(subparsers: Any) -> None:
 
     group = parser.add_argument_group("I/Q samples")
     slot, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
-    slot("-n", "--n-samples", type=int, metavar="N", help="samples per slot (default: 48 to 120)")
+    slot("-n", "--n-samples", type=int, metavar="N", help="samples per slot (default: 48 or more)")
     slot("--slot-seconds", type=float, metavar="S", help="the length of a slot")
     add("--n-bands", type=int, metavar="N", help="sense N equal parts of the band")
     add("--remove-dc", action="store_true", help="subtract the mean sample first")

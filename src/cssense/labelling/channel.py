@@ -49,7 +49,7 @@ def _find_states(levels: FloatArray) -> tuple[BoolArray, FloatArray | None]:
         if not found.any():
             # Beside clear bursts, a small step is the floor's wander. A few spikes do not count.
             is_first = busy.mean() < MIN_SHARE
-            found, fitted = _weak_bursts(rest, min_step_db=0 if is_first else 1.5 * WANDER_DB)
+            found, fitted = _weak_bursts(rest, min_step_db=0 if is_first else 2 * WANDER_DB)
             rates = fitted if is_first else None
         if not found.any() or np.count_nonzero(~found) < max(MIN_SHARE * len(levels), 2):
             break

@@ -20,6 +20,8 @@ def trim_edges(heights: FloatArray, busy: BoolArray, spread: float) -> BoolArray
     heights = np.where(busy, np.maximum(heights, 1e-9), 0)
     # Weighting each height by itself keeps a long tail from lowering the burst's.
     half = np.add.reduceat(heights**2, starts) / np.add.reduceat(heights, starts) / 2
+    # A level at which the recording has whole bursts is no edge, even beside a far stronger slot.
+    half = np.minimum(half, 2 * np.quantile(np.repeat(half, stops - starts), 0.1))
     half[half < 2 * spread] = 0
     slots = np.flatnonzero(busy)
     core = slots[heights[slots] >= np.repeat(half, stops - starts)]
