@@ -69,23 +69,22 @@ def forward(
 ) -> Lanes:
     """Fill `state` in proportion to P(state | slots so far). `prior` is P(first slot is busy).
 
-    Each slot's emissions are rescaled so that its two states sum to between 1 and 2. Returns that
-    sum for the last slot: the likelihood of the window under the rescaled emissions.
+    Each slot's emissions are rescaled by the size of the slot before, which keeps the sums in
+    range without waiting for them. Returns the window's likelihood under the rescaled emissions.
     """
     if_idle, if_busy, idle, busy = emission[0], emission[1], state[0], state[1]
-    will_idle, will_busy = 1.0 - prior, prior
+    will_idle, will_busy, total = 1.0 - prior, prior, zeros(idle) + 1.0
     for slot in range(len(idle)):
-        as_idle, as_busy = load(if_idle, slot), load(if_busy, slot)
+        as_idle, as_busy = rescale(load(if_idle, slot), total), rescale(load(if_busy, slot), total)
         is_idle, is_busy = will_idle * as_idle, will_busy * as_busy
-        total = is_idle + is_busy
-        is_idle, is_busy = rescale(is_idle, total), rescale(is_busy, total)
+        store(if_idle, slot, as_idle)
+        store(if_busy, slot, as_busy)
         store(idle, slot, is_idle)
         store(busy, slot, is_busy)
-        store(if_idle, slot, rescale(as_idle, total))
-        store(if_busy, slot, rescale(as_busy, total))
+        total = is_idle + is_busy
         will_idle = is_idle * (1.0 - beta) + is_busy * alpha
         will_busy = is_idle * beta + is_busy * (1.0 - alpha)
-    return will_idle + will_busy
+    return total
 
 
 @helper
@@ -96,7 +95,7 @@ def log_likelihood(emission: FloatArray, total: Lanes) -> Lanes:
     product = twos + 1.0
     for slot in range(len(if_idle)):
         product *= larger(load(if_idle, slot), load(if_busy, slot))
-        if slot % 16 == 15:  # a product needs no logarithm per slot, but must not overflow
+        if slot % 8 == 7:  # a product needs no logarithm per slot, but must not overflow
             twos, product = twos + exponent(product), rescale(product, product)
     return log(total / product) - twos * LOG_2
 

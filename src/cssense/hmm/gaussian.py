@@ -1,6 +1,7 @@
 """The paper's Gaussian states on tiles of windows (see `lanes`): one EM iteration."""
 
 import math
+from typing import TypeAlias
 
 from cssense._base.jit import helper, inlined
 from cssense._base.types import FloatArray
@@ -22,6 +23,9 @@ from cssense.hmm.params import (
     MIN_TRANSITION,
     MIN_WEIGHT,
 )
+
+# The weight of all slots and of those with a value; the weighted deviations and their squares.
+Sums: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 
 VALUES, EMISSION, STATE = 0, 1, 3  # the tiles of slots: the data, then two pairs
 ALPHA, BETA, LIKELIHOOD = 4, 5, 6  # rows of a tile of parameters, after 2 means and 2 variances
@@ -74,22 +78,36 @@ def _share(part: Lanes, total: Lanes, otherwise: Lanes) -> Lanes:
 
 
 @inlined
-def _update(slots: FloatArray, state: int, n_left: Lanes, params: FloatArray, gaps: bool) -> None:
-    """The M-step of one state. Sums are about its last mean, or a far state would swamp them."""
-    values, weights, now, new = slots[VALUES], slots[STATE + state], params[0], params[1]
-    mean, last = load(now, state), len(values) - 1
-    n_before = n_present = first = second = weight = zeros(values)
-    for slot in range(last + 1):
-        n_before += weight
-        x, weight = load(values, slot), load(weights, slot)
-        deviation = _unless_missing(x, x - mean, gaps)
-        n_present += _unless_missing(x, weight, gaps)
-        first += weight * deviation
-        second += weight * deviation * deviation
-    shift = _share(first, n_present, zeros(values))
-    store(new, state, mean + shift)
-    store(new, 2 + state, _share(second - first * shift, n_present, load(now, 2 + state)))
-    store(new, BETA - state, _share(n_left, n_before, load(now, BETA - state)))
+def _add(sums: Sums, x: Lanes, weight: Lanes, mean: Lanes, gaps: bool) -> Sums:
+    """One more slot. Sums are about the state's own mean, or a strong burst would swamp them."""
+    deviation = _unless_missing(x, x - mean, gaps)
+    first = weight * deviation
+    return (
+        sums[0] + weight,
+        sums[1] + _unless_missing(x, weight, gaps),
+        sums[2] + first,
+        sums[3] + first * deviation,
+    )
+
+
+@inlined
+def _maximise(
+    slots: FloatArray, n_left: tuple[Lanes, Lanes], params: FloatArray, gaps: bool
+) -> None:
+    """The M-step, from P(state | all slots) and the number of times that each state is left."""
+    values, now, new = slots[VALUES], params[0], params[1]
+    last, zero = len(values) - 1, zeros(values)
+    for state in range(2):
+        weights, mean, sums = slots[STATE + state], load(now, state), (zero, zero, zero, zero)
+        for slot in range(last):
+            sums = _add(sums, load(values, slot), load(weights, slot), mean, gaps)
+        store(new, BETA - state, _share(n_left[state], sums[0], load(now, BETA - state)))
+        _, n_present, first, second = _add(
+            sums, load(values, last), load(weights, last), mean, gaps
+        )
+        shift = _share(first, n_present, zero)
+        store(new, state, mean + shift)
+        store(new, 2 + state, _share(second - first * shift, n_present, load(now, 2 + state)))
 
 
 @helper
@@ -109,8 +127,8 @@ def iterate(
     total = chain.forward(emission, state, alpha, beta, prior)
     if likelihood:
         store(now, LIKELIHOOD, best + chain.log_likelihood(emission, total))
-    for which, n_left in enumerate(chain.backward(emission, state, alpha, beta, total)):
-        if gaps:
-            _update(slots, which, n_left, params, True)
-        else:
-            _update(slots, which, n_left, params, False)
+    n_left = chain.backward(emission, state, alpha, beta, total)
+    if gaps:
+        _maximise(slots, n_left, params, True)
+    else:
+        _maximise(slots, n_left, params, False)

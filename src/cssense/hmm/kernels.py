@@ -27,7 +27,14 @@ def em(
 ) -> tuple[FloatArray, FloatArray, IntArray, BoolArray]:
     """Iterate each window until it stops: parameters, log-likelihood, iterations, convergence."""
     fitted, n_iterations, converged = _em(
-        x, start, max_iter, tol, stationary, math.isnan(x.sum()), history, *_workspace(x)
+        x,
+        start,
+        max_iter,
+        tol,
+        stationary,
+        math.isnan(np.einsum("ij->", x)),
+        history,
+        *_workspace(x),
     )
     return fitted[:LIKELIHOOD], fitted[LIKELIHOOD], n_iterations, converged
 
@@ -135,8 +142,9 @@ def _viterbi(
         store(now, LIKELIHOOD, chain.best_path(path, alpha, beta, prior))
         for lane in range(n_lanes):
             log_odds[first + lane] = _column(now, lane)[LIKELIHOOD]
-            for slot, state in enumerate(_column(path, lane)):
-                busy[first + lane, slot] = state > 0
+            states, row = _column(path, lane), busy[first + lane]
+            for slot in range(len(row)):
+                row[slot] = states[slot] > 0
     return busy, log_odds
 
 

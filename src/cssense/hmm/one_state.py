@@ -3,34 +3,35 @@
 import numpy as np
 from scipy import special
 
-from cssense._base.types import BoolArray, FloatArray
-from cssense.hmm.params import MIN_RELATIVE_VARIANCE, MIN_SQUARED_MEAN
+from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense.hmm.params import MIN_RELATIVE_VARIANCE
 
 # A single level is busy when its mean is this many standard errors above the floor.
 BUSY_STANDARD_ERRORS = 4.0
 
 
-def has_two_states(x: FloatArray, log_likelihood: FloatArray) -> BoolArray:
-    """Whether a two-state fit of this likelihood clearly beats one state, for rows of mean 1.
+def has_two_states(x: FloatArray, n: FloatArray, log_likelihood: FloatArray) -> BoolArray:
+    """Whether a two-state fit of this likelihood clearly beats one state, for `n` values of mean 1.
 
     One sensor's noise is skewed, and two Gaussians would fit the skew. So the single state is a
     Gaussian or a gamma law, whichever is likelier.
     """
-    n, mean, variance = _moments(x)
-    floor = MIN_RELATIVE_VARIANCE * np.maximum(mean**2, MIN_SQUARED_MEAN)
-    spread = np.maximum(variance, floor)
+    n = np.maximum(n, 1)
+    variance = np.maximum(_sum_of_squares(x) / n - 1, 0)
+    spread = np.maximum(variance, MIN_RELATIVE_VARIANCE)
     gaussian = -0.5 * (np.log(2 * np.pi * spread) + variance / spread)
 
     # float32 logarithms are several times faster, and exact enough up to the largest shape.
-    logs = np.log(np.maximum(x, 1e-6, dtype=np.float32))
-    gap = np.maximum(-_sum(logs).astype(float) / n, 1e-3)
+    logs = x.astype(np.float32)
+    np.log(logs.clip(1e-6, np.inf, out=logs), out=logs)
+    gap = np.maximum(-count_and_mean(logs)[1], 1e-3)
     shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # near the ML estimate
     gamma = shape * (np.log(shape) - 1 - gap) + gap - special.gammaln(shape)
 
     gain = log_likelihood - n * np.maximum(gaussian, gamma)
     # Noise gains less than 9 in 99 % of windows. A very short window is easier to overfit, and in
     # a very long one a slight misfit of the law adds up.
-    two_states: BoolArray = (gain > 9 + 30 / n + 0.002 * n) & (variance > floor)
+    two_states: BoolArray = (gain > 9 + 30 / n + 0.002 * n) & (variance == spread)
     return two_states
 
 
@@ -39,29 +40,22 @@ def level_margin(x: FloatArray, floor: FloatArray, dof: FloatArray) -> FloatArra
 
     Where `dof` is NaN, the row's own spread stands in for the floor's.
     """
-    n, mean, variance = _moments(x / floor[:, None])
+    x = x / floor[:, None]
+    n, mean = count_and_mean(x)
+    variance = _sum_of_squares(x) / np.maximum(n, 1) - mean**2
     variance = np.where(np.isnan(dof), np.maximum(variance, MIN_RELATIVE_VARIANCE), 2 / dof)
     margin: FloatArray = (mean - 1) * np.sqrt(n / variance) - BUSY_STANDARD_ERRORS
     return margin
 
 
-def count_and_mean(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+def count_and_mean(x: AnyArray) -> tuple[FloatArray, FloatArray]:
     """The number of values in each row, and their mean (zero for none)."""
-    total, n = x.sum(axis=1), np.full(len(x), float(x.shape[1]))
+    total, n = np.einsum("ij->i", x), np.full(len(x), float(x.shape[1]))
     if np.isnan(total).any():
         total, n = np.nansum(x, axis=1), n - np.isnan(x).sum(axis=1)
     return n, total / np.maximum(n, 1)
 
 
-def _moments(x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    n, mean = count_and_mean(x)
-    n = np.maximum(n, 1)
-    squares = np.einsum("ij,ij->i", x, x)
-    if np.isnan(squares).any():
-        squares = np.nansum(x * x, axis=1)
-    return n, mean, np.maximum(squares / n - mean**2, 0)
-
-
-def _sum(x: FloatArray) -> FloatArray:
-    total: FloatArray = x.sum(axis=1)
-    return np.nansum(x, axis=1) if np.isnan(total).any() else total
+def _sum_of_squares(x: FloatArray) -> FloatArray:
+    total: FloatArray = np.einsum("ij,ij->i", x, x)
+    return np.nansum(x * x, axis=1) if np.isnan(total).any() else total

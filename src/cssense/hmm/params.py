@@ -14,7 +14,7 @@ MIN_RELATIVE_VARIANCE = 1e-9  # of a state's own squared mean
 MIN_SQUARED_MEAN = 1e-20  # stands in for a state whose mean is zero
 MIN_TRANSITION = 1e-10  # alpha and beta stay this far from 0 and 1
 MIN_WEIGHT = 1e-12  # a state with fewer expected slots keeps its parameters
-MAX_LOG_RATIO = 300.0  # more evidence than this in one slot changes no probability
+MAX_LOG_RATIO = 200.0  # more evidence than this in one slot changes no probability
 TIE = 1e-9  # grid points whose log-likelihoods are this close count as equal
 
 # The paper tries these for alpha and for beta.

@@ -84,7 +84,9 @@ def fit_block(
     params = np.ascontiguousarray(np.where(swap, params[_SWAPPED], params))
     busy, last_log_odds = backend.viterbi(x, params, stationary)
 
-    two_states = has_two_states(x, log_likelihood) if options.one_state_rule else n_present > 0
+    two_states = n_present > 0
+    if options.one_state_rule:
+        two_states = has_two_states(x, n_present, log_likelihood)
     if (single := np.flatnonzero(~two_states)).size:
         margin = np.full(len(single), np.nan)
         if floor is not None:
