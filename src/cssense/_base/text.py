@@ -1,6 +1,17 @@
 """Users' text stays text."""
 
 
+def terminal_text(text: str) -> str:
+    r"""`text` on one line, with its control codes spelled out.
+
+    Examples
+    --------
+    >>> print(terminal_text("a\nb"))
+    a\nb
+    """
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def spreadsheet_text(text: str) -> str:
     """`text` as a CSV cell that a spreadsheet does not run as a formula.
 

@@ -4,14 +4,17 @@ import sys
 from collections.abc import Iterable
 from typing import TextIO
 
+from cssense._base.text import terminal_text
+
 
 def show(lines: Iterable[str], stream: TextIO | None = None) -> None:
     """Print each line as one line, with control codes and what cannot be encoded spelled out."""
     stream = stream or sys.stdout
     encoding = stream.encoding or "utf-8"
     for line in lines:
-        text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+        print(
+            terminal_text(line).encode(encoding, "backslashreplace").decode(encoding), file=stream
+        )
 
 
 def columns(rows: list[list[str]], *, n_left: int = 0) -> list[str]:

@@ -9,6 +9,8 @@ import numpy as np
 from cssense.detectors.sliding import Answer, SlidingDetector, Windows
 from cssense.detectors.tails import energy_tail, ied_tail, weighted_mean
 
+_PRESENT = np.s_[:, -1]
+
 
 class EnergyDetector(SlidingDetector):
     """The energy detector (ED): the present slot's energy alone.
@@ -29,7 +31,7 @@ class EnergyDetector(SlidingDetector):
         score = windows.energies[:, -1]
         if windows.dof is None or not windows.floor_given:
             return Answer(score)
-        return Answer(score, energy_tail(score, windows.dof[:, -1], self.threshold))
+        return Answer(score, energy_tail(score, windows.dof.at(_PRESENT), self.threshold))
 
 
 class WSED(SlidingDetector):
@@ -103,7 +105,7 @@ class IED(SlidingDetector):
         if windows.dof is None or not windows.floor_given:
             return Answer(score)
         n_slots = np.where(np.isnan(previous), 1, np.sum(~np.isnan(x), axis=1))
-        return Answer(score, ied_tail(score, windows.dof[:, -1], n_slots, self.threshold))
+        return Answer(score, ied_tail(score, windows.dof.at(_PRESENT), n_slots, self.threshold))
 
 
 class MultiSlotED(SlidingDetector):

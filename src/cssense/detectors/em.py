@@ -7,7 +7,7 @@ import numpy as np
 from cssense._base.types import FloatArray
 from cssense.detectors.protocol import Chunk, Verdict
 from cssense.detectors.sliding import Answer, SlidingDetector, Windows
-from cssense.detectors.tails import weighted_mean
+from cssense.detectors.tails import Dof, weighted_mean
 from cssense.hmm.one_state import count_and_mean
 from cssense.hmm.windows import BlockFit, FitOptions, fit_block
 
@@ -31,7 +31,7 @@ class _EMDetector(SlidingDetector):
             dof = (
                 np.full(n_windows, np.nan)
                 if windows.dof is None
-                else count_and_mean(windows.dof)[1]
+                else count_and_mean(windows.dof.second)[1]
             )
             dof = np.maximum(dof, 1e-300)
             floor = np.ones(n_windows), dof
@@ -125,7 +125,8 @@ class EMMWSED(_EMDetector):
         floor, variance = _idle_moments(x, fit)
         dof = windows.dof
         if dof is None:
-            dof = np.broadcast_to(np.clip(2 * floor**2 / variance, 0.1, 1e9)[:, None], x.shape)
+            learnt = np.broadcast_to(np.clip(2 * floor**2 / variance, 0.1, 1e9)[:, None], x.shape)
+            dof = Dof(learnt, learnt)
         if not windows.floor_given:
             x = x / floor[:, None]
         keep = fit.busy == fit.busy[:, -1:]

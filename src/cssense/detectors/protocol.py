@@ -34,13 +34,18 @@ class Chunk:
             return rows
         return rows[..., self.sensor : self.sensor + 1, :]
 
-    def average_dof(self) -> FloatArray | None:
-        """The degrees of freedom of each averaged idle energy, matched by moments."""
+    def average_dof(self, order: int = 2) -> FloatArray | None:
+        """The degrees of freedom that match a moment of each averaged idle energy.
+
+        With unequal weights the average is not quite chi-square, and the orders differ.
+        """
         if self.dof is None:
             return None
-        if self.exchange.mixing.rows_agree and not np.isnan(self.energies.sum()):
-            return 2 / self.exchange.variance(2 / self.dof)  # the same in every slot
-        return 2 / self.exchange.variance(np.where(np.isnan(self.energies), np.nan, 2 / self.dof))
+        cumulants = self.dof ** (1.0 - order)
+        if not self.exchange.mixing.rows_agree or np.isnan(self.energies.sum()):
+            cumulants = np.where(np.isnan(self.energies), np.nan, cumulants)
+        dof: FloatArray = np.abs(self.exchange.cumulant(cumulants, order)) ** (1 / (1 - order))
+        return dof
 
 
 @dataclass(frozen=True)

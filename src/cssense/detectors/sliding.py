@@ -1,9 +1,8 @@
 """What the paper's detectors share: average the energies, then judge each slot by its window."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +11,7 @@ from cssense._base.checks import check_choice, check_count
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.detectors.base import BuiltInDetector
 from cssense.detectors.protocol import Chunk, Tracker, Verdict, WindowTracker
+from cssense.detectors.tails import Dof
 from cssense.hmm.windows import BLOCK_VALUES
 from cssense.theory.detection import LAWS
 
@@ -20,7 +20,7 @@ class Windows(NamedTuple):
     """Windows ``(n_windows, length)`` of averaged energies. The last slot is the present one."""
 
     energies: FloatArray
-    dof: FloatArray | None
+    dof: Dof | None
     true_busy: BoolArray | None
     floor_given: bool
 
@@ -45,32 +45,33 @@ class SlidingDetector(BuiltInDetector):
 
     def _start(self) -> Tracker:
         check_choice("threshold", getattr(self, "threshold", "exact"), LAWS)
+        check_choice("weights", getattr(self, "weights", "equal"), ("exponential", "equal"))
         return WindowTracker(self._judge, check_count("window", self.window))
 
     def _judge(self, chunk: Chunk) -> Verdict:
-        energies = chunk.narrow(chunk.exchange.mean(chunk.energies))
-        shape, n_slots = energies.shape[:-1], energies.shape[-1]
-        series = [
-            None if a is None else np.broadcast_to(chunk.narrow(a), energies.shape)
-            for a in (energies, chunk.average_dof(), chunk.true_busy)
-        ]
-        series = [None if a is None else a.reshape(-1, n_slots) for a in series]
-        first, found = n_slots - chunk.n_wanted, {}
-        for rows, slots, length in _blocks(math.prod(shape), first, n_slots, int(self.window)):
-            x, dof, true_busy = (
-                None if a is None else _cut(a[rows], slots, length) for a in series
-            )
-            assert x is not None
+        average = chunk.narrow(chunk.exchange.mean(chunk.energies))
+        n_slots, first = average.shape[-1], average.shape[-1] - chunk.n_wanted
+
+        def flat(values: AnyArray | None) -> Any:
+            if values is None:
+                return None
+            return np.broadcast_to(chunk.narrow(values), average.shape).reshape(-1, n_slots)
+
+        series = [flat(a) for a in (average, *map(chunk.average_dof, (2, 3)), chunk.true_busy)]
+        n_rows, found = len(series[0]), dict[str, Any]()
+        for rows, slots, length in _blocks(n_rows, first, n_slots, int(self.window)):
+            x, second, third, true_busy = (_cut(a, rows, slots, length) for a in series)
+            dof = None if second is None else Dof(second, third)
             answer = self._answer(Windows(x, dof, true_busy, chunk.floor_given))
+            where = rows, slice(slots.start - first, slots.stop - first)
             for name, values in answer._asdict().items():
                 if values is not None:
                     if name not in found:
-                        found[name] = np.empty((math.prod(shape), chunk.n_wanted), values.dtype)
-                    where = rows, slice(slots.start - first, slots.stop - first)
+                        found[name] = np.empty((n_rows, chunk.n_wanted), values.dtype)
                     found[name][where] = values.reshape(-1, len(slots))
-        fields = {name: values.reshape(*shape, -1) for name, values in found.items()}
-        fields["score"][np.isnan(energies[..., first:])] = np.nan
-        return Verdict(**fields)  # type: ignore[arg-type]
+        fields = {name: values.reshape(*average.shape[:-1], -1) for name, values in found.items()}
+        fields["score"][np.isnan(average[..., first:])] = np.nan
+        return Verdict(**fields)
 
 
 def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[slice, range, int]]:
@@ -85,6 +86,9 @@ def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[s
             yield slice(row, row + step), slots, min(window, slots.start + 1)
 
 
-def _cut(rows: AnyArray, slots: range, length: int) -> AnyArray:
-    span = rows[:, slots.start - length + 1 : slots.stop]
+def _cut(series: AnyArray | None, rows: slice, slots: range, length: int) -> Any:
+    """The windows of a block, one to a row."""
+    if series is None:
+        return None
+    span = series[rows, slots.start - length + 1 : slots.stop]
     return sliding_window_view(span, length, axis=1).reshape(-1, length)

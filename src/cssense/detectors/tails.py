@@ -1,31 +1,44 @@
 """Tails of the paper's statistics on a channel that stays idle. The floor is 1."""
 
 import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import interpolate, special
 
-from cssense._base.checks import check_choice
 from cssense._base.types import BoolArray, FloatArray
 
 
-def energy_tail(level: FloatArray, dof: FloatArray, law: str) -> FloatArray:
-    """P(an energy of `dof` degrees of freedom is above `level`)."""
+class Dof(NamedTuple):
+    """The degrees of freedom of chi-square laws with an energy's second and third moment."""
+
+    second: FloatArray
+    third: FloatArray
+
+    def at(self, where: Any) -> "Dof":
+        """Those of some slots."""
+        return Dof(self.second[where], self.third[where])
+
+
+def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
+    """P(an energy is above `level`).
+
+    The exact tail is that of a shifted chi-square law with the same three moments. For a mean with
+    equal weights, that is the true law.
+    """
     if law == "gaussian":
-        return np.asarray(special.ndtr((1 - level) * np.sqrt(dof / 2)))
-    return np.asarray(special.chdtrc(dof, np.maximum(level, 0) * dof))
+        return np.asarray(special.ndtr((1 - level) * np.sqrt(dof.second / 2)))
+    lean = (dof.second / dof.third) ** 2
+    shape = dof.second / lean**2
+    return np.asarray(special.chdtrc(shape, np.maximum(1 + (level - 1) * lean, 0) * shape))
 
 
 def weighted_mean(
-    energies: FloatArray, keep: BoolArray | bool, dof: FloatArray | None, weights: str, law: str
+    energies: FloatArray, keep: BoolArray | bool, dof: Dof | None, weights: str, law: str
 ) -> tuple[FloatArray, FloatArray | None]:
-    """The weighted mean of the kept slots of each window, and its tail if `dof` is known.
-
-    The exact tail is that of a shifted chi-square law with the same three moments, which for
-    equal weights is the true one.
-    """
+    """The weighted mean of the kept slots of each window, and its tail if `dof` is known."""
     share = np.ones(energies.shape[1])
-    if check_choice("weights", weights, ("exponential", "equal")) == "exponential":
+    if weights == "exponential":
         share = np.exp(np.arange(-min(len(share), 40), 0.0))  # older slots are below rounding
     recent = np.s_[:, -len(share) :]
     kept = np.broadcast_to(keep, energies.shape)[recent] & ~np.isnan(energies[recent])
@@ -34,22 +47,22 @@ def weighted_mean(
     mean = np.where(kept, shares * energies[recent], 0).sum(axis=1) / total
     if dof is None:
         return mean, None
-    scales = np.where(kept, shares / dof[recent], 0)
-    second = np.einsum("ij,ij->i", shares, scales) / total**2
-    third = np.einsum("ij,ij,ij->i", shares, scales, scales) / total**3
-    if law == "gaussian":
-        return mean, energy_tail(mean, 1 / second, law)
-    return mean, energy_tail(1 + (mean - 1) * third / second**2, second**3 / third**2, law)
+    second, third = (np.where(kept, shares / each, 0) for each in dof.at(recent))
+    second, third = (
+        np.einsum("ij,ij->i", shares, second),
+        np.einsum("ij,ij,ij->i", shares, third, third),
+    )
+    return mean, energy_tail(mean, Dof(total**2 / second, np.sqrt(total**3 / third)), law)
 
 
-def ied_tail(level: FloatArray, dof: FloatArray, n_slots: FloatArray, law: str) -> FloatArray:
+def ied_tail(level: FloatArray, dof: Dof, n_slots: FloatArray, law: str) -> FloatArray:
     """The tail of IED's statistic over `n_slots` slots.
 
     It is above the level if the present energy is, or else if both the previous energy and the
     mean are. The share of cases in which the mean follows the previous energy comes from a table.
     """
     single = energy_tail(level, dof, law)
-    point = np.column_stack([-special.ndtri(single), np.sqrt(2 / dof) * (law == "exact")])
+    point = np.column_stack([-special.ndtri(single), np.sqrt(2 / dof.second) * (law == "exact")])
     point = np.clip(np.nan_to_num(point), (-3, 0), (8, 1.5))
     share = np.zeros_like(single)
     for n in np.unique(n_slots[n_slots > 1]):

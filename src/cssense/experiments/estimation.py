@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from cssense._base.checks import check_jobs
+from cssense._base.progress import progress_bar
 from cssense._base.results import ShortRepr
 from cssense._base.types import BoolArray, FloatArray, Seed
-from cssense.experiments.runner import Block, progress_bar, run_blocks
+from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.trials import Plan
 from cssense.hmm.windows import FitOptions, fit_block
 from cssense.network.exchange import Exchange
@@ -58,10 +59,10 @@ def evaluate_fit(
     plan = Plan.checked(scenario, n_trials, n_slots, rng)
     compute = partial(_errors, plan, FitOptions(max_iter, tol, one_state_rule=False, history=True))
     states, parameters = 0.0, np.zeros(1)
-    with progress_bar(plan.n_trials, "trial", progress) as bar:
+    with progress_bar(progress, "Trials", plan.n_trials, "trial") as advance:
         for index, block in run_blocks(compute, range(plan.n_blocks), check_jobs(n_jobs)):
             states, parameters = states + float(block["states"]), parameters + block["parameters"]
-            bar.update(plan.size(index))
+            advance(plan.size(index))
     return FitErrors(states / plan.n_trials, parameters / plan.n_trials)
 
 

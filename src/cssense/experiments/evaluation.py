@@ -17,6 +17,7 @@ from cssense._base.checks import (
     check_type,
     scalar,
 )
+from cssense._base.progress import progress_bar
 from cssense._base.results import warn
 from cssense._base.types import Seed
 from cssense.detectors import Detector
@@ -24,7 +25,7 @@ from cssense.detectors.base import needs_floor, start
 from cssense.energy import NoiseFloor, check_noise
 from cssense.experiments.checkpoint import Checkpoint
 from cssense.experiments.roc import ROC
-from cssense.experiments.runner import Block, progress_bar, run_blocks
+from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.study import Study, Totals, check_sensor
 from cssense.experiments.trials import Plan
 from cssense.network import Links
@@ -118,11 +119,11 @@ def evaluate(
         study = replace(study, plan=replace(plan, seed=store.seed))
 
     totals = Totals(study)
-    with progress_bar(plan.n_trials, "trial", progress) as bar:
+    with progress_bar(progress, "Trials", plan.n_trials, "trial") as advance:
         for stage in _stages(plan.n_blocks, precision is not None):
             for block in _blocks(study, stage, store, n_jobs):
                 totals.add(block)
-                bar.update(len(block["busy"]))
+                advance(len(block["busy"]))
             rocs = totals.rocs()
             if precision is None or max(_half_width(roc, pfa) for roc in rocs) <= precision:
                 break

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from cssense._base.checks import check_type
+from cssense._base.progress import progress_bar
 from cssense._base.results import SensingWarning, warn
 from cssense._base.text import spreadsheet_text
 from cssense._base.types import Seed
 from cssense.detectors import Detector
 from cssense.experiments.evaluation import evaluate
 from cssense.experiments.roc import ROC
-from cssense.experiments.runner import progress_bar
 from cssense.experiments.trials import draw_seed
 from cssense.network import Links, random_network
 from cssense.pipeline import DCSSPipeline
@@ -92,7 +92,7 @@ def sweep(
     seed, points = draw_seed(rng), _grid(over)
     calls = [_arguments(scenario, detectors, options, point, seed) for point in points]
     table, doubts = SweepTable(), {}
-    with progress_bar(len(points), "point", progress) as bar:
+    with progress_bar(progress, "Sweep", len(points), "point") as advance:
         for index, (point, call) in enumerate(zip(points, calls, strict=True)):
             folder = None if checkpoint is None else Path(checkpoint) / f"point-{index:05d}"
             # A checkpoint remembers its own seed, which a fresh one would contradict.
@@ -104,7 +104,7 @@ def sweep(
             doubts.update(dict.fromkeys(str(warning.message) for warning in caught))
             for name, value in itertools.chain.from_iterable(row.items() for row in rows):
                 table.setdefault(name, []).append(value)
-            bar.update()
+            advance(1)
     if doubts:
         warn("; ".join(list(doubts)[:3]))
     return table

@@ -65,15 +65,15 @@ def exponentiate(emission: FloatArray) -> None:
 
 @helper
 def forward(
-    emission: FloatArray, state: FloatArray, alpha: Lanes, beta: Lanes, prior: Lanes
+    emission: FloatArray, state: FloatArray, alpha: Lanes, beta: Lanes, odds: Lanes
 ) -> Lanes:
-    """Fill `state` in proportion to P(state | slots so far). `prior` is P(first slot is busy).
+    """Fill `state` in proportion to P(state | slots so far). `odds` are the first slot's, of busy.
 
     Each slot's emissions are rescaled by the size of the slot before, which keeps the sums in
     range without waiting for them. Returns the window's likelihood under the rescaled emissions.
     """
     if_idle, if_busy, idle, busy = emission[0], emission[1], state[0], state[1]
-    will_idle, will_busy, total = 1.0 - prior, prior, zeros(idle) + 1.0
+    will_idle, will_busy, total = 1.0 / (1.0 + odds), odds / (1.0 + odds), zeros(idle) + 1.0
     for slot in range(len(idle)):
         as_idle, as_busy = rescale(load(if_idle, slot), total), rescale(load(if_busy, slot), total)
         is_idle, is_busy = will_idle * as_idle, will_busy * as_busy
@@ -123,13 +123,13 @@ def backward(
 
 
 @helper
-def best_path(ratio: FloatArray, alpha: Lanes, beta: Lanes, prior: Lanes) -> Lanes:
+def best_path(ratio: FloatArray, alpha: Lanes, beta: Lanes, odds: Lanes) -> Lanes:
     """Viterbi: replace `ratio` by the likeliest path, 1 for busy. Returns the last log-odds.
 
     With two states it is enough to carry the log-odds between the best paths that end in each.
     """
     fall, hold, rise, rest = log(alpha), log(1.0 - alpha), log(beta), log(1.0 - beta)
-    odds = ahead = log(prior / (1.0 - prior))
+    odds = ahead = log(odds)
     for slot in range(len(ratio)):
         odds = ahead + load(ratio, slot)
         store(ratio, slot, odds)
@@ -144,7 +144,7 @@ def best_path(ratio: FloatArray, alpha: Lanes, beta: Lanes, prior: Lanes) -> Lan
 
 @kernel
 def infer(
-    ratios: FloatArray, alphas: FloatArray, betas: FloatArray, priors: FloatArray
+    ratios: FloatArray, alphas: FloatArray, betas: FloatArray, odds: FloatArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Forward and backward along each row of `ratios`, ``(n_rows, n_slots)``.
 
@@ -159,7 +159,7 @@ def infer(
         for slot in range(n_slots):
             emission[1, slot] = min(max(ratios[row, slot], -MAX_LOG_RATIO), MAX_LOG_RATIO)
         exponentiate(emission)
-        total = forward(emission, state, alpha, beta, load(priors, row))
+        total = forward(emission, state, alpha, beta, load(odds, row))
         for slot in range(n_slots):
             filtered[row, slot] = state[1, slot] / (state[0, slot] + state[1, slot])
         rises, falls = backward(emission, state, alpha, beta, total)

@@ -9,6 +9,7 @@ from cssense.hmm import chain
 from cssense.hmm.chain import clip, larger
 from cssense.hmm.lanes import (
     Lanes,
+    any_positive,
     if_greater,
     if_present,
     load,
@@ -43,9 +44,9 @@ def bound(params: FloatArray) -> None:
 
 @inlined
 def chain_of(params: FloatArray, stationary: bool) -> tuple[Lanes, Lanes, Lanes]:
-    """Alpha, beta, and the probability that the first slot is busy."""
+    """Alpha, beta, and the odds that the first slot is busy."""
     alpha, beta = load(params, ALPHA), load(params, BETA)
-    return alpha, beta, beta / (alpha + beta) if stationary else zeros(params) + 0.5
+    return alpha, beta, beta / alpha if stationary else zeros(params) + 1.0
 
 
 @inlined
@@ -98,16 +99,20 @@ def _maximise(
     values, now, new = slots[VALUES], params[0], params[1]
     last, zero = len(values) - 1, zeros(values)
     for state in range(2):
-        weights, mean, sums = slots[STATE + state], load(now, state), (zero, zero, zero, zero)
-        for slot in range(last):
-            sums = _add(sums, load(values, slot), load(weights, slot), mean, gaps)
-        store(new, BETA - state, _share(n_left[state], sums[0], load(now, BETA - state)))
-        _, n_present, first, second = _add(
-            sums, load(values, last), load(weights, last), mean, gaps
-        )
-        shift = _share(first, n_present, zero)
-        store(new, state, mean + shift)
-        store(new, 2 + state, _share(second - first * shift, n_present, load(now, 2 + state)))
+        weights, mean = slots[STATE + state], load(now, state)
+        for _ in range(2):
+            before = zero, zero, zero, zero
+            for slot in range(last):
+                before = _add(before, load(values, slot), load(weights, slot), mean, gaps)
+            sums = _add(before, load(values, last), load(weights, last), mean, gaps)
+            shift = _share(sums[2], sums[1], zero)
+            mean, squares = mean + shift, sums[3] - sums[2] * shift
+            # If a mean has jumped by many deviations, rounding has eaten the variance: sum again.
+            if not any_positive(sums[2] * shift - 1000.0 * squares):
+                break
+        store(new, state, mean)
+        store(new, 2 + state, _share(squares, sums[1], load(now, 2 + state)))
+        store(new, BETA - state, _share(n_left[state], before[0], load(now, BETA - state)))
 
 
 @helper
@@ -117,14 +122,14 @@ def iterate(
     """One EM iteration from ``params[0]``, whose log-likelihood it adds, to ``params[1]``."""
     now, emission, state = params[0], slots[EMISSION:], slots[STATE:]
     bound(now)
-    alpha, beta, prior = chain_of(now, stationary)
+    alpha, beta, odds = chain_of(now, stationary)
     best = zeros(now)
     if likelihood or gaps:
         best = log_ratio(slots[VALUES], now, emission[1], True)
     else:
         log_ratio(slots[VALUES], now, emission[1], False)
     chain.exponentiate(emission)
-    total = chain.forward(emission, state, alpha, beta, prior)
+    total = chain.forward(emission, state, alpha, beta, odds)
     if likelihood:
         store(now, LIKELIHOOD, best + chain.log_likelihood(emission, total))
     n_left = chain.backward(emission, state, alpha, beta, total)

@@ -47,8 +47,8 @@ def viterbi(x: FloatArray, params: FloatArray, stationary: bool) -> tuple[BoolAr
 def probabilities(x: FloatArray, params: FloatArray, stationary: bool) -> FloatArray:
     """P(busy), filtered and smoothed: ``(2, n_windows, n_slots)``."""
     alpha, beta = params[ALPHA], params[BETA]
-    prior = beta / (alpha + beta) if stationary else np.full(len(x), 0.5)
-    filtered, smoothed, _ = chain.infer(_row_ratios(x, params), alpha, beta, prior)
+    odds = beta / alpha if stationary else np.ones(len(x))
+    filtered, smoothed, _ = chain.infer(_row_ratios(x, params), alpha, beta, odds)
     return np.array([filtered, smoothed[:, 1]])
 
 
@@ -138,8 +138,8 @@ def _viterbi(
     for first in range(0, len(x), now.size // len(now)):
         n_lanes = _fill(x, fitted, first, values, now)
         log_ratio(values, now, path, True)
-        alpha, beta, prior = chain_of(now, stationary)
-        store(now, LIKELIHOOD, chain.best_path(path, alpha, beta, prior))
+        alpha, beta, odds = chain_of(now, stationary)
+        store(now, LIKELIHOOD, chain.best_path(path, alpha, beta, odds))
         for lane in range(n_lanes):
             log_odds[first + lane] = _column(now, lane)[LIKELIHOOD]
             states, row = _column(path, lane), busy[first + lane]

@@ -75,6 +75,18 @@ def zeros(_: Any, tile: Any) -> Any:
     return lanes(tile), lambda context, *_: context.get_constant_null(lanes)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def any_positive(_: Any, lanes: Any) -> Any:
+    """Whether any lane is above zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.fcmp_ordered(">", args[0], args[0].type(None))
+        bits = builder.bitcast(flags, ir.IntType(lanes.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(lanes), emit
+
+
 def _define(function: Any, operation: Callable[..., Any], *signatures: tuple[Any, ...]) -> Any:
     """Let kernels call `function` on lanes. `operation` builds its LLVM instructions."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense._base.types import BoolArray, FloatArray
 from cssense.hmm.params import MIN_RELATIVE_VARIANCE
 
 # A single level is busy when its mean is this many standard errors above the floor.
@@ -20,19 +20,25 @@ def has_two_states(x: FloatArray, n: FloatArray, log_likelihood: FloatArray) -> 
     variance = np.maximum(_sum_of_squares(x) / n - 1, 0)
     spread = np.maximum(variance, MIN_RELATIVE_VARIANCE)
     gaussian = -0.5 * (np.log(2 * np.pi * spread) + variance / spread)
-
-    # float32 logarithms are several times faster, and exact enough up to the largest shape.
-    logs = x.astype(np.float32)
-    np.log(logs.clip(1e-6, np.inf, out=logs), out=logs)
-    gap = np.maximum(-count_and_mean(logs)[1], 1e-3)
-    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # near the ML estimate
-    gamma = shape * (np.log(shape) - 1 - gap) + gap - special.gammaln(shape)
-
-    gain = log_likelihood - n * np.maximum(gaussian, gamma)
     # Noise gains less than 9 in 99 % of windows. A very short window is easier to overfit, and in
     # a very long one a slight misfit of the law adds up.
-    two_states: BoolArray = (gain > 9 + 30 / n + 0.002 * n) & (variance == spread)
+    margin = log_likelihood - n * gaussian - (9 + 30 / n + 0.002 * n)
+
+    # On real noise the gamma law leads the Gaussian by about the gap between their entropies. A
+    # far larger lead comes from a floor far below the bursts, and is no reason for doubt.
+    lead = n * np.minimum(variance / 3 + variance**2 / 12, 1.5)
+    close = np.flatnonzero((margin > 0) & (margin < lead + 5 * np.sqrt(2 * lead)))
+    if close.size:
+        margin[close] -= n[close] * np.maximum(_gamma_fit(x[close]) - gaussian[close], 0)
+    two_states: BoolArray = (margin > 0) & (variance == spread)
     return two_states
+
+
+def _gamma_fit(x: FloatArray) -> FloatArray:
+    """The log-likelihood per value of the best gamma law, for rows of mean 1."""
+    gap = np.maximum(-count_and_mean(np.log(np.maximum(x, 1e-6)))[1], 1e-6)
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # near the ML estimate
+    return np.asarray(shape * (np.log(shape) - 1 - gap) + gap - special.gammaln(shape))
 
 
 def level_margin(x: FloatArray, floor: FloatArray, dof: FloatArray) -> FloatArray:
@@ -48,7 +54,7 @@ def level_margin(x: FloatArray, floor: FloatArray, dof: FloatArray) -> FloatArra
     return margin
 
 
-def count_and_mean(x: AnyArray) -> tuple[FloatArray, FloatArray]:
+def count_and_mean(x: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The number of values in each row, and their mean (zero for none)."""
     total, n = np.einsum("ij->i", x), np.full(len(x), float(x.shape[1]))
     if np.isnan(total).any():

@@ -3,9 +3,9 @@
 import numpy as np
 
 from cssense._base.checks import check_memory
+from cssense._base.progress import progress_bar
 from cssense._base.types import AnyArray, FloatArray, IntArray
 from cssense.energy import slot_energy
-from cssense.io.files import progress_bar
 from cssense.io.store import SampleStore
 
 BLOCK_BYTES = 2**19

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cssense._base.progress import Advance
 from cssense._base.types import FloatArray
 from cssense.io.cells import decimal_marks, is_missing, is_number, tidy, to_number
 from cssense.io.dates import is_time
-from cssense.io.files import Advance
 
 ONE_COLUMN = "\n"
 _CELLS_AT_ONCE = 2**16
@@ -55,10 +55,10 @@ class Dialect:
         by_space, by_comma = n_readable(cls(None)), n_readable(cls(","))
         return 2 * by_space > len(sample) and (decimal == "," or by_space > by_comma)
 
-    def split(self, line: str) -> list[str]:
-        """The tidy cells of a line."""
+    def split(self, line: str, n_wanted: int = -1) -> list[str]:
+        """The tidy cells of a line. Those after the first `n_wanted` may be left joined."""
         if '"' not in line:
-            return [tidy(cell) for cell in line.split(self.separator)]
+            return [tidy(cell) for cell in line.split(self.separator, n_wanted)]
         if self.separator == ONE_COLUMN:
             return [tidy(tidy(line).strip('"'))]
         if self.separator is None:
@@ -74,12 +74,6 @@ class Dialect:
         if self.separator is None or '"' in line:
             return len(self.split(line))
         return line.count(self.separator) + 1
-
-    def cell(self, line: str, column: int) -> str:
-        """One tidy cell of a line, without the work of the others."""
-        if '"' in line:
-            return self.split(line)[column]
-        return tidy(line.split(self.separator, column + 1)[column])
 
     def numbers(
         self, lines: Sequence[str], columns: Sequence[int], advance: Advance

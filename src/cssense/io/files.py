@@ -1,7 +1,7 @@
-"""What every reader does with a file: find it, show progress, and report doubts."""
+"""What every reader does with a file: find it, name it in errors, and report doubts."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -9,7 +9,6 @@ from typing import TypeAlias
 from cssense._base.results import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Advance: TypeAlias = Callable[[int], object]
 
 
 def as_path(path: PathLike) -> Path:
@@ -50,17 +49,3 @@ def report(subject: str, doubts: Sequence[str]) -> None:
     """Issue one warning for all the doubts of a call."""
     if doubts:
         warn(f"{subject}: {'; '.join(doubts)}")
-
-
-@contextmanager
-def progress_bar(wanted: bool, name: str, total: int, unit: str) -> Iterator[Advance]:
-    """A function that advances a bar, which shows only on a terminal and after half a second."""
-    if not wanted:
-        yield lambda _: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(
-        desc=name, total=total, unit=unit, unit_scale=True, delay=0.5, leave=False, disable=None
-    ) as bar:
-        yield bar.update

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from cssense._base.progress import Advance
 from cssense._base.types import FloatArray
 from cssense.io.cells import is_cut_short, tidy, to_number
 from cssense.io.dates import is_time
 from cssense.io.dialect import Dialect
-from cssense.io.files import Advance
 from cssense.io.text import Text
 from cssense.io.tunings import Tuning
 

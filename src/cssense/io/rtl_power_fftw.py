@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cssense._base.progress import Advance
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.cells import is_cut_short
 from cssense.io.dialect import Dialect
-from cssense.io.files import Advance
 from cssense.io.text import Text, is_row
 from cssense.io.tunings import Tuning
 

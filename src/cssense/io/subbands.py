@@ -3,9 +3,9 @@
 import numpy as np
 
 from cssense._base.checks import check_memory
+from cssense._base.progress import progress_bar
 from cssense._base.types import AnyArray, FloatArray
 from cssense.io.blocks import block_length, mean_sample
-from cssense.io.files import progress_bar
 from cssense.io.store import SampleStore
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cssense.io.files import PathLike, existing_file, naming, progress_bar, report
+from cssense._base.progress import progress_bar
+from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.rtl_power import is_sweep_row, read_rows
 from cssense.io.rtl_power_fftw import has_block_title, read_blocks
 from cssense.io.table import EnergyTable

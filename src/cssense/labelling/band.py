@@ -85,7 +85,7 @@ def _decide(energies: FloatArray, shape: float) -> BoolArray:
     n_slots = energies.shape[1]
     for iteration in range(_N_ITERATIONS + 1):
         ratios = shape * (energies * (1 - 1 / level) - np.log(level)) * present
-        filtered, smoothed, (rises, falls) = infer(ratios, alpha, beta, prior)
+        filtered, smoothed, (rises, falls) = infer(ratios, alpha, beta, prior / (1 - prior))
         weights = smoothed[:, 1] * present
         if iteration == _N_ITERATIONS:
             break

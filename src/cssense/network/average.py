@@ -79,7 +79,8 @@ class _StandIn(Mixing):
         return self.send(values, place) * weight
 
     def own(self, shape: tuple[int, ...], place: Place) -> FloatArray:
-        return 1 / np.asarray(self.average.effective_count(np.ones(shape)))
+        count: FloatArray = np.asarray(self.average.effective_count(np.ones(shape)))
+        return 1 / count
 
 
 def _at_every_sensor(method: Callable[[FloatArray], FloatArray], values: ArrayLike) -> FloatArray:

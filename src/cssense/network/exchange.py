@@ -48,10 +48,14 @@ class Exchange:
 
     def variance(self, variances: FloatArray) -> FloatArray:
         """The variance of the mean of independent values that have these `variances`."""
-        if not (missing := np.isnan(variances)).any():
-            return self.mixing.weigh(variances, self.place, 2)
-        total = self.mixing.weigh(np.where(missing, 0, variances), self.place, 2)
-        return divide(total, self.mixing.weigh(1.0 * ~missing, self.place, 1) ** 2)
+        return self.cumulant(variances, 2)
+
+    def cumulant(self, cumulants: FloatArray, order: int) -> FloatArray:
+        """The same for a cumulant of any order."""
+        if not (missing := np.isnan(cumulants)).any():
+            return self.mixing.weigh(cumulants, self.place, order)
+        total = self.mixing.weigh(np.where(missing, 0, cumulants), self.place, order)
+        return divide(total, self.mixing.weigh(1.0 * ~missing, self.place, 1) ** order)
 
     def size(self, shape: tuple[int, ...]) -> FloatArray | float:
         """The effective number of sensors with no value missing: it turns a mean into a sum."""

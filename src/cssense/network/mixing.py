@@ -85,7 +85,7 @@ class PerfectLinks(Mixing):
         """``sum_j w_ij**power * values_j``."""
         if power == 1:
             return self.send(values, place)
-        return _apply([self.power * self.power if power else 1.0 * (self.power != 0)], values)
+        return _apply([self.power**power if power else 1.0 * (self.power != 0)], values)
 
     def own(self, shape: tuple[int, ...], place: Place) -> FloatArray:
         """``w_ii``."""

@@ -9,4 +9,12 @@ from cssense.plot.recordings import waterfall
 from cssense.plot.runs import timeline
 from cssense.plot.studies import error_surface, pd_against, roc
 
-__all__ = ["consensus_trace", "error_surface", "network", "pd_against", "roc", "timeline", "waterfall"]
+__all__ = [
+    "consensus_trace",
+    "error_surface",
+    "network",
+    "pd_against",
+    "roc",
+    "timeline",
+    "waterfall",
+]

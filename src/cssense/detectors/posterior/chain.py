@@ -28,12 +28,13 @@ def infer(ratio: FloatArray, alpha: FloatArray, beta: FloatArray, before: FloatA
 
     rows, n_slots = ratio.shape[:-1], ratio.shape[-1]
     inputs = np.empty((3, *rows, 1))
-    inputs[0], inputs[1], inputs[2] = alpha, beta, predict(before, alpha, beta)
+    first = predict(before, alpha, beta) + np.zeros(inputs.shape[1:])
+    inputs[0], inputs[1], inputs[2] = alpha, beta, first / (1 - first)
     filtered, smoothed, changes = chain.infer(
         np.ascontiguousarray(ratio).reshape(-1, n_slots), *inputs.reshape(3, -1)
     )
     filtered = filtered.reshape(ratio.shape)
-    predicted = np.concatenate([inputs[2], predict(filtered[..., :-1], alpha, beta)], axis=-1)
+    predicted = np.concatenate([first, predict(filtered[..., :-1], alpha, beta)], axis=-1)
     return Inference(
         predicted, filtered, smoothed.reshape(*rows, 2, n_slots), changes.T.reshape(*rows, 2)
     )

@@ -12,7 +12,7 @@ from scipy import special
 from cssense._base.types import BoolArray, FloatArray
 from cssense.detectors.posterior.chain import Inference, infer
 from cssense.detectors.posterior.columns import dot
-from cssense.detectors.posterior.model import Floor, Given, quantile, ratio_line
+from cssense.detectors.posterior.model import Floor, Given, quantile
 from cssense.detectors.posterior.screening import SOUND, Screening
 from cssense.network.exchange import Exchange
 
@@ -31,20 +31,22 @@ class Fit(NamedTuple):
 
     floor: Floor
     snr: FloatArray  # negative where the sensor is quieter on busy slots
+    narrowing: FloatArray  # the busy shape over the idle one
     n_busy: FloatArray
     alpha: FloatArray
     beta: FloatArray
 
 
 class Memory:
-    """The remembered slots, ready for weighted sums: 1, x and the cube root of x where usable."""
+    """The remembered slots, ready for weighted sums: 1, x, its log and its cube root."""
 
     def __init__(
         self, energies: FloatArray, roots: FloatArray, stray: BoolArray, given: Given
     ) -> None:
         self.given, usable = given, ~(stray | np.isnan(energies))
-        self.terms = np.empty((*energies.shape[:-1], 3, energies.shape[-1]))
-        self.terms[..., 0, :], self.terms[..., 1, :], self.terms[..., 2, :] = 1, energies, roots
+        self.terms = np.empty((*energies.shape[:-1], 4, energies.shape[-1]))
+        self.terms[..., 0, :], self.terms[..., 1, :], self.terms[..., 3, :] = 1, energies, roots
+        self.terms[..., 2, :] = np.log(np.maximum(energies, 1e-200))
         self.terms.swapaxes(-1, -2)[~usable] = 0
         totals = self.terms.sum(axis=-1, keepdims=True)
         # Keeps the ratios finite where the floor is exactly zero.
@@ -59,7 +61,7 @@ class Memory:
         """
         n = sums[..., 0, :]
         mean = np.maximum(sums[..., 1, :] / (n + 1e-300), self.least)
-        cubed = np.maximum((sums[..., 2, :] / (n + 1e-300)) ** 3, self.least)
+        cubed = np.maximum((sums[..., 3, :] / (n + 1e-300)) ** 3, self.least)
         gap = np.log(mean / cubed) * n / np.maximum(n - 1, 0.5)
         return Floor(mean, 1 / np.interp(gap, _GAPS, 1 / _SHAPES), n)
 
@@ -80,19 +82,34 @@ class Memory:
         )
         rates = (changes + _PRIOR_MEAN * _PRIOR_SLOTS) / (states.sum(axis=-1) + _PRIOR_SLOTS)
         snr = np.where(n[busy] > 1e-3, mean[busy] / floor.mean - 1, 0)
-        return Fit(floor, snr, n[busy], rates[busy], rates[idle])
+        capped = usable_snr(floor, snr)
+        narrowing = np.clip(
+            shape[busy] / floor.shape, 1, np.minimum((1 + capped) ** 2 / (1 + 2 * capped), 2)
+        )
+        return Fit(floor, snr, narrowing, n[busy], rates[busy], rates[idle])
 
     def expect(self, fit: Fit, sound: BoolArray, exchange: Exchange) -> Inference:
-        """The E-step."""
-        slope, offset = ratio_line(fit.floor, usable_snr(fit.floor, fit.snr) * sound)
-        line = np.stack([-offset, slope / fit.floor.mean], axis=-1)
-        ratios = (line @ self.terms[..., :2, :])[..., 0, :]
+        """The E-step.
+
+        A steady signal makes the busy law narrower than a gamma law of the idle shape. Ignoring
+        that would label the top of the idle law busy, and so raise the false-alarm rate.
+        """
+        idle, snr = fit.floor, usable_snr(fit.floor, fit.snr)
+        busy = _log_density(idle.mean * (1 + snr), idle.shape * fit.narrowing)
+        line = (busy - _log_density(idle.mean, idle.shape)) * sound[..., None]
+        ratios = (line @ self.terms[..., :3, :])[..., 0, :]
         size = exchange.size(ratios.shape)
         total = exchange.mean(ratios) * size
         if not exchange.mixing.rows_agree:
             # After few rounds a sensor's own evidence counts more than once, and confirms itself.
             total += (1 - exchange.own_weight(ratios.shape) * size) * ratios
         return infer(total, fit.alpha, fit.beta, fit.beta / (fit.alpha + fit.beta))
+
+
+def _log_density(mean: FloatArray, shape: FloatArray) -> FloatArray:
+    """The factors of 1, x and log x in the log of a gamma density."""
+    constant = shape * np.log(shape / mean) - special.gammaln(shape)
+    return np.stack([constant, -shape / mean, shape - 1], axis=-1)
 
 
 def usable_snr(floor: Floor, snr: FloatArray) -> FloatArray:

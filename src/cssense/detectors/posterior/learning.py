@@ -67,7 +67,9 @@ class Learner:
 
         hold = old.firm & self._floor_has_risen(measured, new, screening.hears, exchange)
         self.model = choose(hold, old._replace(snr=old.snr * used), new)
-        self.fit = choose(hold, Fit(old.floor, old.snr, fit.n_busy, old.alpha, old.beta), fit)
+        self.fit = choose(
+            hold, Fit(old.floor, old.snr, np.ones(()), fit.n_busy, old.alpha, old.beta), fit
+        )
         # The anchor follows a drift, but not a floor that creeps up to a burst in a few refits.
         limit = np.where(old.firm & (old.snr > 0), self.anchor * (1 + 0.08 * old.snr), np.inf)
         self.anchor = np.minimum(self.model.floor.mean, np.where(hold, self.anchor, limit))
