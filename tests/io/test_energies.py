@@ -187,3 +187,16 @@ def test_columns_are_chosen_by_name_or_position_in_their_order(save):
 def test_unknown_option_is_refused(save, options):
     with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
         read_energies(save("x.csv", CLEAN), **options)
+
+
+@pytest.mark.parametrize("cell", ['"word"', "word"])
+def test_a_very_wide_line_of_words_is_refused(tmp_path, cell):
+    (path := tmp_path / "wide.csv").write_text(",".join(["1.5", cell, "-"] * 20_000))
+    with pytest.raises(ValueError, match="not a number"):
+        read_energies(path, columns=[1])
+
+
+def test_json_is_named(tmp_path):
+    (path := tmp_path / "levels.json").write_text('{"roof": [1.5, 2.5]}')
+    with pytest.raises(ValueError, match="is JSON"):
+        read_energies(path)

@@ -1,14 +1,7 @@
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
-from cssense import EnergyTable, plot
-from cssense.labelling import occupancy
-
-
-@pytest.fixture
-def ax():
-    return Figure().add_subplot()
+from cssense import EnergyTable, occupancy, plot
 
 
 def test_bins_are_drawn_in_decibels_at_their_frequency_and_time(ax):

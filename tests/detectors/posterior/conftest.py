@@ -1,0 +1,46 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import cssense as cs
+
+
+class Outcome:
+    """The default pipeline on simulated trials with floors up to 24 dB apart, which it is not told."""
+
+    def __init__(self, n_slots=6000, n_trials=10, *, gain=1, pipeline=None, **scenario):
+        floors = np.geomspace(1, 250, scenario.get("n_sensors", 10))
+        self.scenario = cs.Scenario(noise_power=floors, **scenario)
+        self.trial = self.scenario.simulate(n_slots, n_trials=n_trials, rng=0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cs.SensingWarning)
+            self.result = (pipeline or cs.DCSSPipeline()).run(self.trial.energies * gain)
+
+    def rate(self, state, pfa=0.01, first=1000, stop=None):
+        """The share of alarms in slots of that state, and two standard errors of it."""
+        alarms = (self.result.p_value[:, 0, first:stop] <= pfa)[
+            self.trial.busy[:, first:stop] == state
+        ]
+        return alarms.mean(), 2 * alarms.std() / np.sqrt(alarms.size)
+
+    def pd(self, **slots):
+        return self.rate(True, **slots)[0]
+
+    def keeps_pfa(self, pfa=0.01, low=0.7, high=1.35, **slots):
+        rate, error = self.rate(False, pfa, **slots)
+        return low * pfa - error <= rate <= high * pfa + error
+
+    def pd_of(self, detector, pfa):
+        """Of a detector that is told the floor, on the same slots at a measured Pfa."""
+        pipeline = cs.DCSSPipeline(None, detector, noise=self.scenario.noise)
+        score, busy = (
+            pipeline.run(self.trial.energies).score[:, 0, 1000:],
+            self.trial.busy[:, 1000:],
+        )
+        return np.mean(score[busy] > np.quantile(score[~busy], 1 - pfa))
+
+
+@pytest.fixture
+def outcome():
+    return Outcome

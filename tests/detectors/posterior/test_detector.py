@@ -1,0 +1,149 @@
+import networkx as nx
+import numpy as np
+import pytest
+
+import cssense as cs
+from cssense import MarkovPrimaryUser as Markov
+
+TWO_HEAR = [1, 1] + [-np.inf] * 8
+CASES = {
+    "-3 dB": {},
+    "-5 dB": {"snr_db": -5},
+    "-8 dB": {"snr_db": -8},
+    "fast": {"primary_user": Markov(0.4, 0.4)},
+    "mostly idle": {"primary_user": Markov(0.2, 0.02)},
+    "mostly busy": {"primary_user": Markov(0.02, 0.2)},
+    "eight deaf": {"snr_db": TWO_HEAR},
+    "spread": {"snr_db": np.linspace(-18, 0, 10)},
+    "3 sensors": {"n_sensors": 3},
+    "60 sensors": {"n_sensors": 60, "snr_db": -8, "n_trials": 5},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_it_keeps_its_false_alarm_rate_and_reaches_the_bound(outcome, case):
+    run = outcome(11_000, **CASES[case])
+    assert run.keeps_pfa(0.1)
+    assert run.keeps_pfa(0.01)
+    assert run.keeps_pfa(0.001, 0.5, 2.5)
+    bound = run.pd_of(cs.KnownParameterDetector.for_scenario(run.scenario), 0.01)
+    assert run.pd() > bound - 0.02
+    assert run.result.sensors.trusted.all()
+
+
+@pytest.mark.parametrize("n_sensors", [1, 10])
+def test_an_empty_channel_keeps_the_rate_and_has_one_state(outcome, n_sensors):
+    run = outcome(n_sensors=n_sensors, primary_user=Markov(0.1, 0))
+    assert run.keeps_pfa(0.1)
+    assert run.keeps_pfa(0.01)
+    assert run.keeps_pfa(0.001, 0.5, 2.5)
+    assert run.keeps_pfa(0.01, 0.3, 1.5, first=10, stop=100)
+    assert run.result.two_states.mean() < 0.01
+    with pytest.warns(cs.SensingWarning, match="one level"):
+        cs.DCSSPipeline().run(run.trial.energies[0])
+
+
+@pytest.mark.parametrize("user", [Markov(), Markov(0.2, 0.02), Markov(0.02, 0.2)])
+def test_one_weak_sensor_has_at_most_twice_the_rate(outcome, user):
+    assert outcome(n_sensors=1, primary_user=user).keeps_pfa(low=0, high=2)
+
+
+def test_it_beats_wsed_with_only_the_papers_150_slots():
+    detectors = {"posterior": cs.PosteriorDetector(), "WSED": cs.WSED()}
+    rocs = cs.evaluate(cs.Scenario(), detectors, n_trials=8000, noise=cs.NoiseFloor(dof=12), rng=0)
+    assert rocs["posterior"].operating_point.pd > 0.905
+    assert rocs["posterior"].operating_point.pfa < 0.01 + 3 * np.sqrt(0.01 / 4000)
+    assert rocs["posterior"].auc > rocs["WSED"].auc
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "user"), [(3, Markov()), (20, Markov()), (20, Markov(0.5, 0.5))]
+)
+def test_deaf_sensors_do_not_drown_the_one_that_hears(outcome, snr_db, user):
+    run = outcome(3000, snr_db=[snr_db] + [-np.inf] * 9, primary_user=user)
+    assert run.keeps_pfa(high=2)
+    assert run.pd() > run.pd_of(cs.KnownParameterDetector.for_scenario(run.scenario), 0.01) - 0.02
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [cs.DropoutFault(range(10), 0.2), cs.DropoutFault([4], start_slot=2000, stop_slot=4000)],
+)
+def test_missing_values_do_not_change_the_rate(outcome, fault):
+    run = outcome(faults=[fault])
+    assert run.keeps_pfa()
+    assert run.keeps_pfa(first=4000, stop=4500)
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"fading": cs.Rayleigh()},
+        {"primary_user": cs.RenewalPrimaryUser(10, 10)},
+        {"fading": cs.Rayleigh(), "primary_user": cs.RenewalPrimaryUser(10, 10)},
+    ],
+)
+def test_outside_its_model_it_keeps_the_rate_and_beats_wsed(outcome, channel):
+    run = outcome(**channel)
+    assert run.keeps_pfa(low=0.5, high=2)
+    assert run.pd() > run.pd_of(cs.WSED(), run.rate(False)[0])
+
+
+def test_few_rounds_keep_within_twice_the_rate_at_every_sensor(outcome):
+    run = outcome(pipeline=cs.DCSSPipeline(cs.random_network(10, 0.2, rng=0), n_rounds=3))
+    rates = run.result.busy.swapaxes(0, 1)[:, :, 1000:][:, ~run.trial.busy[:, 1000:]].mean(axis=1)
+    assert np.all((rates > 0.007) & (rates < 0.02))
+
+
+def test_its_probabilities_are_calibrated(outcome):
+    run = outcome()
+    now, ahead = run.result.probability_busy[:, 0], run.result.probability_busy_next[:, 0]
+    for stated, truth in (
+        (now[:, 1000:], run.trial.busy[:, 1000:]),
+        (ahead[:, 999:-1], run.trial.busy[:, 1000:]),
+    ):
+        for low in (0, 0.25, 0.5, 0.75):
+            chosen = (stated >= low) & (stated < low + 0.25)
+            assert truth[chosen].mean() == pytest.approx(stated[chosen].mean(), abs=0.07)
+
+
+@pytest.mark.parametrize("given", [False, True])
+def test_it_reports_what_it_has_learnt(outcome, given):
+    noise = cs.NoiseFloor(12 * np.geomspace(1, 250, 3)) if given else None
+    run = outcome(
+        2000,
+        n_sensors=3,
+        snr_db=[0, 3, 30],
+        primary_user=Markov(0.2, 0.1),
+        pipeline=cs.DCSSPipeline(noise=noise),
+    )
+    report = run.result.sensors
+    np.testing.assert_allclose(report.noise_mean.mean(axis=0), run.scenario.noise.mean, rtol=0.03)
+    np.testing.assert_allclose(report.dof.mean(axis=0), 12, rtol=0.07)
+    np.testing.assert_allclose(report.snr_db.mean(axis=0), [0, 3, 30], atol=0.3)
+    np.testing.assert_allclose([report.alpha.mean(), report.beta.mean()], [0.2, 0.1], rtol=0.1)
+
+
+def test_it_sends_the_documented_number_of_values():
+    energies = cs.Scenario(2).simulate(4000, rng=0).energies
+    stream = cs.DCSSPipeline(nx.path_graph(2), n_rounds=1).stream()
+    stream.update(energies[:, :2000])
+    assert stream.update(energies[:, 2000:]).n_messages / 2 / 2000 == pytest.approx(
+        5 + 7 * 5, abs=0.2
+    )
+
+
+def test_it_finds_all_bursts_of_a_real_call(recordings):
+    energies = cs.read_iq(recordings / "iq/dmr_call_48k.sigmf-meta").energies(48)
+    result, phase = cs.DCSSPipeline(pfa=0.001).run(energies), np.arange(1700) - 167
+    truth = (phase >= 0) & (phase % 60 < 30)
+    counted = (phase >= -67) & ((phase < -1) | ~np.isin(phase % 30, [0, 29]))
+    assert all(result.busy[start + 1 : start + 29].all() for start in range(167, 1700, 60))
+    assert np.where(truth, result.busy, result.idle)[counted].mean() >= 0.99
+
+
+def test_it_follows_a_real_time_signal(recordings):
+    path = recordings / "multisensor/dcf77_energies.csv"
+    truth = cs.read_energies(path, columns=["busy"]).energies[0]
+    result = cs.DCSSPipeline(nx.path_graph(3), pfa=0.001).run(cs.read_energies(path).energies)
+    assert np.where(truth, result.busy, result.idle)[:, 300:].mean(axis=1).min() >= 0.99

@@ -1,0 +1,100 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.base import clone
+
+import cssense as cs
+
+SCENARIO = cs.Scenario(4)
+TRIAL = SCENARIO.simulate(3000, rng=0)
+
+
+class Mean(cs.Detector):
+    def __init__(self, window=2):
+        self.window = window
+
+    def score(self, energies, average):
+        total = np.cumsum(average(energies), axis=-1)
+        total[..., self.window :] -= total[..., : -self.window].copy()
+        return total / self.window
+
+
+class OwnED(cs.Detector):
+    window = 1
+
+    def score(self, energies, average):
+        return average(energies)
+
+    def p_value(self, score, dof):
+        return stats.chi2.sf(score * dof, dof)
+
+
+def test_a_detector_without_p_values_asks_for_calibration_and_then_decides():
+    pipeline = cs.DCSSPipeline(None, Mean(), pfa=0.05)
+    with pytest.raises(ValueError, match=r"Mean has no p_value.*calibrate"):
+        pipeline.run(TRIAL.energies)
+    result = pipeline.calibrate(TRIAL.energies, TRIAL.busy).run(TRIAL.energies)
+    np.testing.assert_allclose(
+        result.score[0], np.convolve(TRIAL.energies.mean(axis=0), [0.5, 0.5])[:-1]
+    )
+    assert result.busy[0, ~TRIAL.busy].sum() == int(0.05 * np.sum(~TRIAL.busy))
+
+
+def test_a_users_p_value_gets_the_degrees_of_freedom_of_the_average():
+    network = nx.path_graph(4)
+    weights = np.linalg.matrix_power(cs.consensus_weights(network).toarray(), 2)
+    dof = 12 / np.sum(weights**2, axis=1, keepdims=True)
+    result = cs.DCSSPipeline(network, OwnED(), noise=SCENARIO.noise, n_rounds=2).run(TRIAL.energies)
+    np.testing.assert_allclose(
+        result.p_value, stats.chi2.sf(weights @ TRIAL.energies / 12 * dof, dof)
+    )
+
+
+@pytest.mark.parametrize("window", [3, None])
+def test_a_stream_keeps_as_many_slots_as_the_window_says(window):
+    class Recent(Mean):
+        def score(self, energies, average):
+            return np.minimum(np.cumsum(np.ones_like(energies), axis=-1), window or np.inf)
+
+        def p_value(self, score):
+            return 1 / score
+
+    stream = cs.DCSSPipeline(None, Recent(window)).stream(n_sensors=1)
+    assert [stream.update(1.0).score for _ in range(5)] == [1, 2, 3, window or 4, window or 5]
+
+
+def test_a_subclass_of_a_built_in_detector_can_change_its_score():
+    class Doubled(cs.WSED):
+        def score(self, energies, average):
+            return 2 * super().score(energies, average)
+
+    rocs = cs.evaluate(SCENARIO, {"plain": cs.WSED(), "doubled": Doubled()}, n_trials=50, rng=0)
+    np.testing.assert_allclose(rocs["doubled"].busy_scores, 2 * rocs["plain"].busy_scores)
+
+
+def test_a_score_of_the_wrong_shape_is_named():
+    class Flat(cs.Detector):
+        def score(self, energies, average):
+            return energies.ravel()
+
+    with pytest.raises(ValueError, match=r"Flat.score must return the energies' shape \(4, 3000\)"):
+        cs.DCSSPipeline(None, Flat()).run(TRIAL.energies)
+
+
+@pytest.mark.parametrize(
+    "detector", [cs.WSED(), cs.EMMWSED(), cs.KOutOfN(2), cs.PosteriorDetector()], ids=repr
+)
+def test_sensors_learn_of_each_other_only_through_the_average(detector):
+    class Pairs:
+        """A user's own network, in which sensors 0 and 1 never hear 2 and 3."""
+
+        def __call__(self, values):
+            return np.kron(np.eye(2), np.full((2, 2), 0.5)) @ values
+
+        def effective_count(self, values):
+            return np.full(np.shape(values), 2.0)
+
+    energies = TRIAL.energies[:, :400]
+    apart = clone(detector).score(energies[:2], cs.Average())
+    np.testing.assert_allclose(detector.score(energies, Pairs())[:2], apart, rtol=1e-7, atol=1e-9)

@@ -1,0 +1,56 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import stats
+
+import cssense as cs
+
+SCENARIO = cs.Scenario()
+TRIAL = SCENARIO.simulate(60_000, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("k", "pd"), [("or", 0.26760), (6, 0.64485), ("majority", 0.64485), ("AND", 0.34861)]
+)
+def test_votes_reach_the_closed_form_rates(k, pd):
+    result = cs.DCSSPipeline(None, cs.KOutOfN(k), noise=SCENARIO.noise).run(TRIAL.energies)
+    for slots, rate in ((~TRIAL.busy, 0.01), (TRIAL.busy, pd)):
+        assert stats.binomtest(result.busy[0, slots].sum(), slots.sum(), rate).pvalue > 0.001
+    assert np.isnan(result.p_value).all()
+
+
+def test_the_original_wsed_is_an_or_of_the_sensors_own_decisions():
+    energies = TRIAL.energies[:, :2000]
+    alone = cs.DCSSPipeline(None, cs.WSED(), pfa=1 - 0.99**0.1, noise=SCENARIO.noise).run(
+        energies[:, None]
+    )
+    fused = cs.DCSSPipeline(None, cs.KOutOfN(1, local=cs.WSED()), noise=SCENARIO.noise).run(
+        energies
+    )
+    np.testing.assert_array_equal(fused.busy[0], alone.busy[:, 0].any(axis=0))
+
+
+@pytest.mark.parametrize("links", [None, cs.Links(loss=0.3)])
+def test_the_score_is_the_threshold_at_which_each_sensors_vote_turns(links):
+    options = {"noise": SCENARIO.noise, "n_rounds": 4, "links": links, "rng": 0}
+    for pfa in (0.001, 0.1):
+        result = cs.DCSSPipeline(nx.cycle_graph(10), cs.KOutOfN(3), pfa=pfa, **options).run(
+            TRIAL.energies[:, :500]
+        )
+        np.testing.assert_array_equal(
+            result.busy, result.score >= -np.log(cs.theory.local_probability(pfa, 3, 10))
+        )
+
+
+def test_calibration_moves_the_local_threshold_and_keeps_k():
+    pipeline = cs.DCSSPipeline(None, cs.KOutOfN(6)).calibrate(TRIAL.energies, TRIAL.busy)
+    sixth = np.sort(TRIAL.energies, axis=0)[-6]
+    threshold = np.quantile(sixth[~TRIAL.busy], 0.99, method="inverted_cdf")
+    np.testing.assert_array_equal(pipeline.run(TRIAL.energies).busy[0], sixth > threshold)
+
+
+def test_too_few_votes_are_no_decision_and_too_few_sensors_an_error():
+    pipeline = cs.DCSSPipeline(None, cs.KOutOfN(2), noise=SCENARIO.noise)
+    assert pipeline.run([[1, 1], [1, np.nan]]).idle[0].tolist() == [True, False]
+    with pytest.raises(ValueError, match="at most the number of sensors, 1"):
+        pipeline.run([1, 2, 3])

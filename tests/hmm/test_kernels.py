@@ -1,0 +1,97 @@
+import multiprocessing
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cssense as cs
+
+WINDOWS = cs.Scenario().simulate(150, n_trials=50, rng=0).energies.mean(axis=1)
+
+
+def likelihoods(n_jobs=2):
+    return cs.em_viterbi(WINDOWS, n_jobs=n_jobs).log_likelihood
+
+
+def python(code, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout.strip()
+
+
+@pytest.mark.filterwarnings("ignore::cssense.SensingWarning")
+@settings(max_examples=60)
+@given(
+    n_windows=st.sampled_from([1, 2, 3, 8, 9, 21]),
+    n_slots=st.sampled_from([1, 2, 17, 150, 300]),
+    ratio_db=st.sampled_from([0, 2, 20, 60, 120]),
+    missing=st.sampled_from([0, 0.2, 0.9]),
+    first_slot=st.sampled_from(["even", "stationary"]),
+    tol=st.sampled_from([0, 0.01]),
+    seed=st.integers(0, 1000),
+)
+def test_the_kernels_agree_with_the_reference(
+    n_windows, n_slots, ratio_db, missing, first_slot, tol, seed
+):
+    rng = np.random.default_rng(seed)
+    busy = cs.MarkovPrimaryUser().simulate(n_slots, n_trials=n_windows, rng=rng)
+    windows = rng.chisquare(40, busy.shape) * np.where(busy, 10 ** (ratio_db / 10), 1)
+    windows[rng.random(busy.shape) < missing] = np.nan
+    options = {
+        "max_iter": 8,
+        "tol": tol,
+        "first_slot": first_slot,
+        "probabilities": True,
+        "history": True,
+    }
+    fast, plain = (cs.em_viterbi(windows, backend=name, **options) for name in ("numba", "numpy"))
+    np.testing.assert_array_equal(fast.n_iterations, plain.n_iterations)
+    np.testing.assert_array_equal(fast.busy[~np.isnan(windows)], plain.busy[~np.isnan(windows)])
+    np.testing.assert_allclose(
+        fast.params.to_array(), plain.params.to_array(), rtol=1e-9, atol=1e-12
+    )
+    for name in ("log_likelihood_history", "filtered", "smoothed"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(plain, name), rtol=1e-9, atol=1e-9)
+
+
+def test_calls_from_several_threads_are_safe():
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(likelihoods, [1, 2] * 10))
+    np.testing.assert_array_equal(results, [likelihoods()] * 20)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_calls_after_a_fork_are_safe():
+    expected = likelihoods()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_array_equal(pool.apply_async(likelihoods).get(timeout=120), expected)
+
+
+def test_the_kernels_run_without_wide_vectors_and_without_a_writable_folder():
+    code = """
+import tempfile
+def refuse(*args, **options):
+    raise PermissionError("read-only")
+tempfile.TemporaryFile = refuse  # numba's test of a cache folder; root may write anywhere
+
+import cssense as cs
+from cssense.hmm import start
+windows = cs.Scenario().simulate(150, n_trials=11, rng=0).energies.mean(axis=1)
+fast, plain = (cs.em_viterbi(windows, backend=name) for name in ("numba", "numpy"))
+print(abs(fast.params.to_array() - plain.params.to_array()).max() < 1e-9, start.two_means.stats.cache_path)
+"""
+    assert python(code, NUMBA_CPU_NAME="generic") == "True None"
+
+
+def test_importing_the_library_loads_neither_numba_nor_matplotlib():
+    assert (
+        python("import sys, cssense; print({'numba', 'matplotlib'} & set(sys.modules))") == "set()"
+    )
