@@ -1,0 +1,129 @@
+"""EM-Viterbi, a whole study and the posterior detector beside their peers, on one core."""
+
+import harness
+
+harness.use_one_core()
+
+import warnings
+from functools import partial
+
+import numpy as np
+from harness import race, show, target, timed
+from peers import dynamax_paths, hmmlearn_path, script_statistic, script_trial
+
+import cssense as cs
+
+MEANS, VARIANCES = (12.0, 18.0), (2.4, 4.8)
+SCENARIO = cs.Scenario()
+twenty = partial(
+    cs.em_viterbi, max_iter=20, tol=0, start=cs.HMMParams(*MEANS, *VARIANCES, 0.1, 0.1)
+)
+
+
+def hmmlearn(windows):
+    return np.array([hmmlearn_path(window, MEANS, VARIANCES) for window in windows])
+
+
+def check_paths(name, ours, theirs):
+    agreement = np.mean(ours == theirs)
+    assert agreement >= 0.999, f"paths agree with {name} on {agreement:.4%} of slots"
+    print(f"Paths agree with {name} on {agreement:.3%} of {ours.size:,} slots.")
+
+
+def many_windows(windows):
+    paths = twenty(windows).busy
+    check_paths("hmmlearn", paths[:500], hmmlearn(windows[:500]))
+    entries = {
+        "cssense": (lambda: twenty(windows), len(windows)),
+        "cssense, default start and stopping rule": (lambda: cs.em_viterbi(windows), len(windows)),
+        "cssense, NumPy reference": (lambda: twenty(windows[:1700], backend="numpy"), 1700),
+        "cssense, one window a call": (lambda: [twenty(w) for w in windows[:200]], 200),
+        "hmmlearn": (lambda: hmmlearn(windows[:50]), 50),
+    }
+    if dynamax := dynamax_paths(MEANS, VARIANCES):
+        theirs, seconds = timed(lambda: dynamax(windows[:1000]))
+        check_paths(f"dynamax (first call {seconds:.1f} s)", paths[:1000], theirs)
+        entries["dynamax, jit and vmap"] = (lambda: dynamax(windows[:1000]), 1000)
+    else:
+        print("dynamax is absent; add it with: pip install '.[bench]'")
+    times = race(entries, repeats=11)
+    show("20 EM iterations and Viterbi, 150 slots, float64", times, "window")
+    ours, default, _, single, peer, *rest = (best for best, _ in times.values())
+    target("Times hmmlearn", peer / ours, at_least=400)
+    target("Default start and stopping rule, times hmmlearn", peer / default, at_least=200)
+    target("One window a call, times hmmlearn", peer / single, at_least=5)
+    if rest:
+        target("Times dynamax", rest[0] / ours, at_least=20)
+
+
+def long_window():
+    window = SCENARIO.simulate(10**6, rng=1).energies.mean(axis=0)
+    check_paths("hmmlearn", twenty(window).busy, hmmlearn([window])[0])
+    entries = {
+        "cssense": (lambda: twenty(window), 1000),
+        "cssense, with the paper's start": (lambda: twenty(window, start=None), 1000),
+        "hmmlearn": (lambda: hmmlearn([window]), 1000),
+    }
+    times = race(entries, repeats=3)
+    show("The same on one window of a million slots", times, "1,000 slots")
+    target("Times hmmlearn", times["hmmlearn"][0] / times["cssense"][0], at_least=5)
+
+
+def study():
+    network, n_rounds = cs.random_network(10, 0.2, rng=0), 60
+    weights, rng = cs.consensus_weights(network).toarray(), np.random.default_rng(0)
+    detector = cs.EMMWSED()
+    energies = SCENARIO.simulate(150, n_trials=200, rng=2).energies
+    pipeline = cs.DCSSPipeline(network, detector, noise=SCENARIO.noise, n_rounds=n_rounds)
+    ours = 12 * pipeline.run(energies).score[:, 0, -1]
+    same = np.isclose(ours, [script_statistic(e, weights, n_rounds) for e in energies], rtol=1e-3)
+    assert same.mean() >= 0.95, f"statistics agree in {same.mean():.1%} of trials"
+    print(
+        f"\nStatistics agree with the script's in {same.mean():.1%} of trials; its start differs."
+    )
+
+    evaluate = partial(cs.evaluate, SCENARIO, {"EM-mWSED": detector}, rng=0, progress=False)
+    entries = {
+        "evaluate, ideal consensus": (lambda: evaluate(n_trials=10_000), 10_000),
+        "script, ideal consensus": (lambda: [script_trial(rng) for _ in range(40)], 40),
+        "evaluate, every sensor, 60 rounds": (
+            lambda: evaluate(n_trials=3000, network=network, n_rounds=n_rounds),
+            3000,
+        ),
+        "script, every sensor, 60 rounds": (
+            lambda: [script_trial(rng, weights, n_rounds) for _ in range(40)],
+            40,
+        ),
+    }
+    times = race(entries, repeats=11)
+    show("EM-mWSED at the paper's base setting, simulation included", times, "trial")
+    ideal, ideal_script, graph, graph_script = (best for best, _ in times.values())
+    target("Ideal consensus, times the script", ideal_script / ideal, at_least=200)
+    target("On the graph, times the script", graph_script / graph, at_least=30)
+
+
+def posterior(windows):
+    energies, pipeline = SCENARIO.simulate(20_000, rng=3).energies, cs.DCSSPipeline()
+    stream = pipeline.stream()
+    stream.update(energies)
+    entries = {
+        "run": (lambda: pipeline.run(energies), 20_000),
+        "update, one slot a call": (lambda: [stream.update(e) for e in energies.T[:1000]], 1000),
+        "hmmlearn, one refit of 150 slots": (lambda: hmmlearn(windows[:50]), 50),
+    }
+    times = race(entries)
+    show("PosteriorDetector, ten sensors", times, "slot")
+    run, update, refit = (best for best, _ in times.values())
+    target("Slots of run per refit", refit / run, at_least=100)
+    target("Updates per refit", refit / update, at_least=5)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", cs.SensingWarning)
+    print(harness.machine())
+    averages = SCENARIO.simulate(150, n_trials=20_000, rng=0).energies.mean(axis=1)
+    many_windows(averages)
+    long_window()
+    study()
+    posterior(averages)
+    harness.finish()
