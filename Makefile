@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench figures notebooks
+.PHONY: demo test lint docs bench accuracy figures
 
 demo: .venv/core
 	$(BIN)/cssense demo
@@ -17,6 +17,17 @@ lint: .venv/dev
 
 docs: .venv/dev
 	$(BIN)/mkdocs build --strict --quiet
+
+# Every benchmark runs, and the target fails if any of them misses a figure.
+bench: .venv/dev
+	status=0; for name in core_speed scaling startup read_speed; do \
+		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+
+accuracy: .venv/dev
+	$(BIN)/python benchmarks/accuracy.py
+
+figures: .venv/dev
+	$(BIN)/python examples/refresh.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -24,7 +24,10 @@ def contents(folder):
 
 
 def test_a_killed_run_resumes_to_the_same_numbers(tmp_path):
-    code = "import cssense as cs, sys; cs.evaluate(cs.Scenario(), {'a': cs.WSED()}, n_trials=150_000, rng=0, checkpoint=sys.argv[1])"
+    code = """
+import cssense as cs, sys
+cs.evaluate(cs.Scenario(), {"a": cs.WSED()}, n_trials=150_000, rng=0, checkpoint=sys.argv[1])
+"""
     with subprocess.Popen([sys.executable, "-c", code, tmp_path]) as process:
         while process.poll() is None and len(list(tmp_path.glob("block-*"))) < 3:
             time.sleep(0.005)

@@ -116,10 +116,20 @@ def test_a_withheld_floor_leaves_the_roc_but_not_the_own_decisions():
 def test_every_option_works_with_every_detector(links):
     positions = np.array([[100, 0], [0, 90], [-80, 0], [0, -110]])
     scenario = cs.Scenario(
-        4, 10, 8, cs.RenewalPrimaryUser(6, [4, 12]), complex_samples=True, signal="psk", noise_power=[1, 2, 3, 4],
-        noise_uncertainty_db=0.5, fading=cs.Rician(5), shadowing=cs.Shadowing(1, decorrelation_m=50),
-        path_loss=cs.PathLoss(3, 100), positions_m=positions, faults=[cs.DropoutFault([0], 0.3)],
-    )  # fmt: skip
+        4,
+        10,
+        8,
+        cs.RenewalPrimaryUser(6, [4, 12]),
+        complex_samples=True,
+        signal="psk",
+        noise_power=[1, 2, 3, 4],
+        noise_uncertainty_db=0.5,
+        fading=cs.Rician(5),
+        shadowing=cs.Shadowing(1, decorrelation_m=50),
+        path_loss=cs.PathLoss(3, 100),
+        positions_m=positions,
+        faults=[cs.DropoutFault([0], 0.3)],
+    )
     kinds = (
         cs.EnergyDetector,
         cs.WSED,

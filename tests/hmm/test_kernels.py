@@ -86,7 +86,8 @@ import cssense as cs
 from cssense.hmm import start
 windows = cs.Scenario().simulate(150, n_trials=11, rng=0).energies.mean(axis=1)
 fast, plain = (cs.em_viterbi(windows, backend=name) for name in ("numba", "numpy"))
-print(abs(fast.params.to_array() - plain.params.to_array()).max() < 1e-9, start.two_means.stats.cache_path)
+error = abs(fast.params.to_array() - plain.params.to_array()).max()
+print(error < 1e-9, start.two_means.stats.cache_path)
 """
     assert python(code, NUMBA_CPU_NAME="generic") == "True None"
 

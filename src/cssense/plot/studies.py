@@ -45,7 +45,7 @@ def roc(
             ax.fill_between(pfa, *result.pd_interval(pfa), color=style["color"], alpha=0.15, lw=0)
     ax.set(xscale="log" if log_pfa else "linear", ylabel=_PD)
     ax.set_xlabel("Measured probability of false alarm, Pfa")
-    return _finish(ax)
+    return _finish(ax, "lower right")
 
 
 def pd_against(
@@ -78,7 +78,7 @@ def pd_against(
     targets = set(table["pfa"])
     ax.set_xlabel(_LABELS.get(parameter, plain(parameter)))
     ax.set_ylabel(f"{_PD}, at Pfa {targets.pop():g}" if len(targets) == 1 else _PD)
-    return _finish(ax)
+    return _finish(ax, "best")
 
 
 def error_surface(
@@ -105,7 +105,7 @@ def error_surface(
     return ax
 
 
-def _finish(ax: "Axes") -> "Axes":
+def _finish(ax: "Axes", legend_at: Any) -> "Axes":
     ax.grid(True, alpha=0.3)
-    ax.legend(handlelength=3.5, fontsize="small")
+    ax.legend(loc=legend_at, handlelength=3.5, fontsize="small")
     return ax

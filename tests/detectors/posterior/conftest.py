@@ -7,7 +7,7 @@ import cssense as cs
 
 
 class Outcome:
-    """The default pipeline on simulated trials with floors up to 24 dB apart, which it is not told."""
+    """The default pipeline on simulated trials. It is not told their floors, 24 dB apart."""
 
     def __init__(self, n_slots=6000, n_trials=10, *, gain=1, pipeline=None, **scenario):
         floors = np.geomspace(1, 250, scenario.get("n_sensors", 10))
