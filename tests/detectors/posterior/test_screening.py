@@ -28,6 +28,12 @@ def test_three_faulty_sensors_of_ten_are_named_and_do_no_harm(outcome, fault, na
     assert set(run.result.sensors.fault[:, FAULTY].flat) == {name}
 
 
+def test_no_trial_stays_with_a_fit_that_interferers_took_over_at_its_start(outcome):
+    run = outcome(1500, 150, snr_db=-2, faults=[cs.InterfererFault(FAULTY)])
+    right = run.result.busy[:, 0, 1000:] == run.trial.busy[:, 1000:]
+    assert right.mean(axis=1).min() > 0.9
+
+
 def test_different_faults_at_once_are_named_by_their_nodes(outcome):
     faults = [cs.InvertedFault([1]), cs.SpikeFault([2]), cs.InterfererFault([9])]
     run = outcome(

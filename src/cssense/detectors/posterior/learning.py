@@ -65,32 +65,37 @@ class Learner:
         )
         new = choose(two_states, new, _one_state_model(floor, used, exchange))
 
-        hold = old.firm & self._floor_has_risen(measured, new, screening.hears, exchange)
-        self.model = choose(hold, old._replace(snr=old.snr * used), new)
-        self.fit = choose(
-            hold, Fit(old.floor, old.snr, np.ones(()), fit.n_busy, old.alpha, old.beta), fit
-        )
-        # The anchor follows a drift, but not a floor that creeps up to a burst in a few refits.
-        limit = np.where(old.firm & (old.snr > 0), self.anchor * (1 + 0.08 * old.snr), np.inf)
-        self.anchor = np.minimum(self.model.floor.mean, np.where(hold, self.anchor, limit))
+        old = old._replace(snr=old.snr * used)
+        hold = old.firm & self._floor_has_risen(old, measured, new, screening.hears, exchange)
+        self.model = choose(hold, old, new)
+        held = Fit(old.floor, old.snr, np.ones(()), fit.n_busy, old.alpha, old.beta)
+        self.fit = choose(hold, held, fit)
+        # The anchor follows a drift and the estimate's own error, but not a floor that creeps up
+        # to a burst in a few refits.
+        step = 0.08 * old.snr + 1 / np.sqrt(old.floor.shape * np.maximum(old.floor.n_slots, 1))
+        limit = np.where(old.firm & (old.snr > 0), self.anchor * (1 + step * ~hold), np.inf)
+        self.anchor = np.minimum(self.model.floor.mean, limit)
 
     def _floor_has_risen(
-        self, measured: Floor, new: Model, hears: BoolArray, exchange: Exchange
+        self, old: Model, measured: Floor, new: Model, hears: BoolArray, exchange: Exchange
     ) -> BoolArray:
         """Whether most sensors that hear the signal find their floor well on the way to it.
 
         Then the memory holds no idle slot: that is a long burst, not a new floor. The sensors that
         still hear the channel switch have the say; if there are none, those that used to.
         """
-        old = self.model
         error = 1 / np.maximum(old.floor.n_slots, 1) + 1 / np.maximum(measured.n_slots, 1)
         signal = np.where(hears, np.minimum(old.snr, new.snr), old.snr)
         needed = np.maximum(0.4 * signal, 2 * np.sqrt(error / old.floor.shape))
-        risen = (measured.mean > self.anchor * (1 + needed)) & (old.floor.n_slots > 0)
+        level = np.maximum(self.anchor * (1 + needed), old.floor.mean)
+        risen = (measured.mean > level) & (old.floor.n_slots > 0)
         opinion = np.where(risen, 1.0, -1.0) * (measured.n_slots > 0)
         heard = np.minimum(old.floor.shape * old.snr**2, 1)
-        n_hearing, now, before = tally(exchange, hears, opinion * hears, opinion * heard)
-        return np.where(n_hearing > 0.5, now, before) > 0
+        n_hearing, now, before, evidence = tally(
+            exchange, hears, opinion * hears, opinion * heard, heard
+        )
+        # A model whose only witnesses have since been left out is not worth keeping.
+        return (np.where(n_hearing > 0.5, now, before) > 0) & (evidence > 0.1)
 
 
 def _with_outliers(screening: Screening, idle: FloatArray, exchange: Exchange) -> AnyArray:
