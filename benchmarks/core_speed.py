@@ -7,11 +7,13 @@ harness.use_one_core()
 import warnings
 from functools import partial
 
+import numba
 import numpy as np
 from harness import race, show, target, timed
 from peers import dynamax_paths, hmmlearn_path, script_statistic, script_trial
 
 import cssense as cs
+from cssense.hmm.lanes import WIDTH, load, store
 
 MEANS, VARIANCES = (12.0, 18.0), (2.4, 4.8)
 SCENARIO = cs.Scenario()
@@ -54,6 +56,32 @@ def many_windows(windows):
     target("One window a call, times hmmlearn", peer / single, at_least=5)
     if rest:
         target("Times dynamax", rest[0] / ours, at_least=20)
+
+
+@numba.njit
+def multiply_adds(tile, n_steps):
+    """Six independent chains keep the core's multipliers full."""
+    a, b, c, d, e, f = (
+        load(tile, 0),
+        load(tile, 1),
+        load(tile, 2),
+        load(tile, 3),
+        load(tile, 4),
+        load(tile, 5),
+    )
+    x = load(tile, 6)
+    for _ in range(n_steps):
+        a, b, c, d, e, f = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x, f * x + x
+    store(tile, 0, a + b + c + d + e + f)
+
+
+def arithmetic_limit():
+    tile, n_steps = np.random.default_rng(0).random((7, WIDTH)) / 2, 10**7
+    seconds = race({"": (lambda: multiply_adds(tile, n_steps), n_steps * 6 * WIDTH)})[""][0]
+    # Per slot: 6 for the ratio, 8 for exp, 6 forward; then 10 backward and 4 for the M-step.
+    n_operations = 150 * (21 * 20 + 20 * 14)
+    print(f"  At this core's {1e-9 / seconds:.1f} billion multiply-adds a second,", end=" ")
+    print(f"EM's {n_operations:,} alone would take {n_operations * seconds * 1e6:.1f} µs a window.")
 
 
 def long_window():
@@ -123,6 +151,7 @@ if __name__ == "__main__":
     print(harness.machine())
     averages = SCENARIO.simulate(150, n_trials=20_000, rng=0).energies.mean(axis=1)
     many_windows(averages)
+    arithmetic_limit()
     long_window()
     study()
     posterior(averages)

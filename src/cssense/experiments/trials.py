@@ -51,6 +51,9 @@ class Plan:
 
     def draw(self, index: int, *, pooled: bool = False) -> Trial:
         """The trials of a block. If `pooled`, only the sensors' average, as one row."""
+        # Freeing one large, untouched array tells glibc to keep freed memory. Otherwise a new
+        # worker gives each block's arrays back to the system, and pays to map them again.
+        np.empty(30 * 2**20, dtype=np.uint8)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, 0)))
         size, simulate = self.size(index), self.scenario.simulate
         if pooled:

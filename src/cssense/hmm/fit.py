@@ -127,12 +127,13 @@ def em_viterbi(
         def rows(values: AnyArray) -> AnyArray:
             return _rows(values, first, min(first + size, n_windows))
 
-        return fit_block(
+        block = fit_block(
             check_energies(rows(array)),
             options,
             None if starts is None else rows(starts).T,
             None if floors is None else (rows(floors[0])[:, 0], rows(floors[1])[:, 0]),
         )
+        return block._replace(last_log_odds=np.empty((len(block.busy), 0)))  # for detectors only
 
     whole: list[AnyArray] = []
     firsts = range(0, n_windows, size)

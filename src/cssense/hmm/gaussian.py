@@ -116,23 +116,32 @@ def _maximise(
 
 
 @helper
-def iterate(
-    slots: FloatArray, params: FloatArray, stationary: bool, likelihood: bool, gaps: bool
-) -> None:
-    """One EM iteration from ``params[0]``, whose log-likelihood it adds, to ``params[1]``."""
-    now, emission, state = params[0], slots[EMISSION:], slots[STATE:]
+def filter_states(
+    slots: FloatArray, now: FloatArray, stationary: bool, likelihood: bool, gaps: bool
+) -> Lanes:
+    """The first half of an iteration: the forward pass, and if wanted the likelihood of `now`."""
+    emission = slots[EMISSION:]
     bound(now)
     alpha, beta, odds = chain_of(now, stationary)
     best = zeros(now)
-    if likelihood or gaps:
+    if gaps:
         best = log_ratio(slots[VALUES], now, emission[1], True)
-    else:
+    elif likelihood:
+        best = log_ratio(slots[VALUES], now, emission[1], False)
+    else:  # the compiler drops the sums whose result is not used
         log_ratio(slots[VALUES], now, emission[1], False)
     chain.exponentiate(emission)
-    total = chain.forward(emission, state, alpha, beta, odds)
+    total = chain.forward(emission, slots[STATE:], alpha, beta, odds)
     if likelihood:
         store(now, LIKELIHOOD, best + chain.log_likelihood(emission, total))
-    n_left = chain.backward(emission, state, alpha, beta, total)
+    return total
+
+
+@helper
+def improve(slots: FloatArray, params: FloatArray, total: Lanes, gaps: bool) -> None:
+    """The second half: the backward pass and the M-step, from ``params[0]`` to ``params[1]``."""
+    alpha, beta = load(params[0], ALPHA), load(params[0], BETA)
+    n_left = chain.backward(slots[EMISSION:], slots[STATE:], alpha, beta, total)
     if gaps:
         _maximise(slots, n_left, params, True)
     else:

@@ -7,9 +7,18 @@ import numpy as np
 from cssense._base.jit import helper, kernel
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.hmm import chain
-from cssense.hmm.gaussian import ALPHA, BETA, LIKELIHOOD, chain_of, iterate, log_ratio
+from cssense.hmm.gaussian import (
+    ALPHA,
+    BETA,
+    LIKELIHOOD,
+    chain_of,
+    filter_states,
+    improve,
+    log_ratio,
+)
 from cssense.hmm.lanes import (
     WIDTH,
+    load,
     store,
 )
 from cssense.hmm.start import grid_search, two_means
@@ -97,15 +106,21 @@ def _em(
     params: FloatArray,
 ) -> tuple[FloatArray, IntArray, BoolArray]:
     """A lane takes the next window as soon as its own stops, so none waits for a slow one."""
+    # Where no window can stop early, all lanes step together and need no likelihood on the way.
+    n_fixed = 0 if tol > 0 or history.size else max_iter
     fitted = np.full((7, len(x)), -np.inf)
-    n_iterations, converged = np.zeros(len(x), np.int64), np.zeros(len(x), np.bool_)
+    n_iterations, converged = np.full(len(x), n_fixed), np.zeros(len(x), np.bool_)
     now, new = params[0].reshape(7, -1), params[1].reshape(7, -1)
-    n_started = _fill(x, start, n_iterations[0], slots[0], params[0])
-    windows, n_done, n_passes = np.arange(n_started), 0, 0
+    n_started = _fill(x, start, 0, slots[0], params[0])
+    windows, n_done = np.arange(n_started), 0
     while n_done < len(x):
-        n_passes += 1
-        likelihood = tol > 0 or history.size > 0 or n_passes % (max_iter + 1) == 0
-        iterate(slots, params, stationary, likelihood, gaps)
+        for step in range(n_fixed + 1):
+            total = filter_states(slots, params[0], stationary, step == n_fixed, gaps)
+            if step < max_iter:
+                improve(slots, params, total, gaps)
+            if step < n_fixed:
+                for row in range(LIKELIHOOD):
+                    store(params[0], row, load(params[1], row))
         for lane, window in enumerate(windows):
             if window >= len(x):
                 continue

@@ -43,6 +43,12 @@ def test_an_empty_channel_keeps_the_rate_and_has_one_state(outcome, n_sensors):
         cs.DCSSPipeline().run(run.trial.energies[0])
 
 
+def test_a_floor_from_only_ten_slots_does_not_raise_the_rate(outcome):
+    pipeline = cs.DCSSPipeline(noise=cs.NoiseFloor(dof=12))
+    run = outcome(15, 20_000, primary_user=Markov(0.1, 0), pipeline=pipeline)
+    assert run.keeps_pfa(high=1.1, first=10)
+
+
 @pytest.mark.parametrize("user", [Markov(), Markov(0.2, 0.02), Markov(0.02, 0.2)])
 def test_one_weak_sensor_has_at_most_twice_the_rate(outcome, user):
     assert outcome(n_sensors=1, primary_user=user).keeps_pfa(low=0, high=2)

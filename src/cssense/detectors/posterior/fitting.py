@@ -62,7 +62,7 @@ class Memory:
         n = sums[..., 0, :]
         mean = np.maximum(sums[..., 1, :] / (n + 1e-300), self.least)
         cubed = np.maximum((sums[..., 3, :] / (n + 1e-300)) ** 3, self.least)
-        gap = np.log(mean / cubed) * n / np.maximum(n - 1, 0.5)
+        gap = np.log(mean / cubed) * n / np.maximum(n - 2, 0.5)  # unbiased in its logarithm
         return Floor(mean, 1 / np.interp(gap, _GAPS, 1 / _SHAPES), n)
 
     def with_given(self, floor: Floor) -> Floor:

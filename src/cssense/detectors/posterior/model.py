@@ -64,7 +64,8 @@ class Evidence:
         error = 1 / np.maximum(floor.n_slots, 1)
         variance = slope**2 / floor.shape * (1 + 2 * error * (not given.mean))
         self.law = IdleLaw(
-            mean=slope - self.offset,
+            # On average, the reciprocal of an estimated floor is too large.
+            mean=slope * (1 + error / floor.shape * (not given.mean)) - self.offset,
             variance=variance,
             third=2 * variance * slope / floor.shape,
             doubt=variance**2 * error * (given.shape is None),
