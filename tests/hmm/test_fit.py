@@ -49,6 +49,7 @@ def test_inference_matches_enumeration_of_all_paths(backend, first_slot, first_b
 
 
 @both_backends
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:hmmlearn")
 def test_the_fit_matches_hmmlearn_from_the_same_start(backend):
     fit = cs.em_viterbi(WINDOWS[:100], max_iter=20, tol=0, start=START, backend=backend)
     for row, window in enumerate(WINDOWS[:100, :, None]):
