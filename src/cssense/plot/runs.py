@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_energies, check_positive, check_states, scalar
-from cssense._base.types import BoolArray
+from cssense.labelling.runs import find_runs
 from cssense.plot.style import axes, next_style, plain
 
 if TYPE_CHECKING:
@@ -62,8 +62,12 @@ def timeline(
         ("busy", busy, "Found busy", (0.95, 0.04), "black"),
     ):
         if states is not None:
-            runs = _runs(name, check_states(name, states), n_slots)
-            spans = [(start * step, (stop - start) * step) for start, stop in runs]
+            row = check_states(name, states)
+            if row.shape != (n_slots,):
+                raise ValueError(
+                    f"{name} must be one row of {n_slots} states, got shape {row.shape}"
+                )
+            spans = [(start * step, (stop - start) * step) for start, stop in find_runs(row)]
             where = ax.get_xaxis_transform()
             ax.broken_barh(spans, span, transform=where, color=shade, lw=0.3, label=label)
     ax.margins(y=0.12)
@@ -72,10 +76,3 @@ def timeline(
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax
-
-
-def _runs(name: str, states: BoolArray, n_slots: int) -> list[list[int]]:
-    if states.shape != (n_slots,):
-        raise ValueError(f"{name} must be one row of {n_slots} states, got shape {states.shape}")
-    edges = np.flatnonzero(np.diff(states, prepend=False, append=False))
-    return list(edges.reshape(-1, 2).tolist())

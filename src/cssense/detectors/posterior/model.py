@@ -37,11 +37,6 @@ class Given(NamedTuple):
     shape: FloatArray | None
 
 
-def ratio_line(floor: Floor, snr: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The log-likelihood ratio of an energy x is ``slope * x / floor.mean - offset``."""
-    return floor.shape * snr / (1 + snr), floor.shape * np.log1p(snr)
-
-
 def quantile(shape: FloatArray, z: float) -> FloatArray:
     """The value of a gamma law of mean 1 that is as rare as `z` Gaussian deviations."""
     root: FloatArray = 1 - 1 / (9 * shape) + z / (3 * np.sqrt(shape))
@@ -53,7 +48,8 @@ class Evidence:
 
     def __init__(self, model: Model, given: Given) -> None:
         floor, snr = model.floor, model.snr
-        slope, self.offset = ratio_line(floor, snr)
+        # The ratio of an energy x is slope * x / floor.mean - offset.
+        slope, self.offset = floor.shape * snr / (1 + snr), floor.shape * np.log1p(snr)
         self.slope = np.where(snr > 0, slope / floor.mean, np.nan)
         # No sensor can add more than its own busy law plausibly gives.
         most = np.maximum(quantile(floor.shape, 8), (1 + snr) * quantile(floor.shape, 4))
