@@ -48,7 +48,7 @@ def test_fit_measures_each_sensors_floor_through_gaps():
     ("make", "message"),
     [
         (lambda: cs.NoiseFloor(-1, 12), "mean must be positive, got -1"),
-        (lambda: cs.NoiseFloor(1, [[12]]), "one per sensor"),
+        (lambda: cs.NoiseFloor(1, [[[12]]]), "one per sensor"),
         (lambda: cs.NoiseFloor.fit([3, 3, 3]), "constant"),
         (lambda: cs.NoiseFloor.fit([-90, -91]), "dB"),
     ],

@@ -53,13 +53,14 @@ from cssense.network import (
     Average,
     ConsensusResult,
     Links,
+    MovingNetwork,
     consensus,
     consensus_weights,
     convergence_rate,
     geometric_network,
     random_network,
 )
-from cssense.pipeline import DCSSPipeline, SensingResult, Stream
+from cssense.pipeline import DCSSPipeline, SensingResult, Sensor, Stream
 from cssense.simulation import (
     OFDM,
     PSK,
@@ -110,6 +111,7 @@ __all__ = [
     "KnownParameterDetector",
     "Links",
     "MarkovPrimaryUser",
+    "MovingNetwork",
     "MultiSlotED",
     "Multipath",
     "Nakagami",
@@ -126,6 +128,7 @@ __all__ = [
     "Scenario",
     "SensingResult",
     "SensingWarning",
+    "Sensor",
     "SensorReport",
     "Shadowing",
     "SpikeFault",

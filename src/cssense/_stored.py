@@ -20,8 +20,9 @@ from cssense.blind.settings import MODEL_VERSION, WANDER_DB
 from cssense.detectors import SensorReport, fusion, wrapper
 from cssense.detectors.posterior import bound, chain, detector
 from cssense.detectors.posterior.tracker import PosteriorTracker
-from cssense.network import mixing, topology
-from cssense.pipeline import calibration, engine
+from cssense.network import joined, messages, mixing, moving, running_sums, topology
+from cssense.pipeline import calibration, engine, inputs
+from cssense.pipeline.radio import attempt, exchange, judge, mailbox
 
 VERSION = 1
 _CLASSES: dict[str, Any] = {}
@@ -32,11 +33,25 @@ _INNER = (
     cusum.RunningSum,
     engine.Engine,
     fusion._Vote,
+    joined.Parts,
     mixing.Mixing,
     mixing.PerfectLinks,
     mixing.RandomLinks,
+    moving.Moving,
+    moving.Timeline,
     topology.Topology,
     wrapper._OnFloor,
+    # and radios
+    attempt.Reply,
+    attempt.Seat,
+    exchange.Exchange,
+    inputs.Slots,
+    judge.Judge,
+    mailbox.Mailbox,
+    messages.Header,
+    messages.Message,
+    running_sums.Link,
+    running_sums.RunningSums,
 )
 
 

@@ -58,10 +58,11 @@ class NoiseFloor(ShortRepr):
     Parameters
     ----------
     mean
-        Mean energy of a whole idle slot: one number, or one per sensor. ``None`` means "learn it".
+        Mean energy of a whole idle slot: one number, one per sensor, or for several channels
+        ``(n_channels, n_sensors or 1)``. ``None`` means "learn it".
     dof
         Degrees of freedom: L for L real samples, 2L for complex ones, fewer where the samples are
-        correlated. One number, or one per sensor. ``None`` means "learn it".
+        correlated. It has the same shapes. ``None`` means "learn it".
     uncertainty_db
         The true mean is within this of `mean`. `PosteriorDetector` learns it within those bounds;
         the other detectors use `mean` as it is. ``None`` is no uncertainty.
@@ -86,9 +87,10 @@ class NoiseFloor(ShortRepr):
             if getattr(self, name) is None:
                 continue
             value = check_positive(name, getattr(self, name))
-            if value.ndim > 1 or value.size == 0:
+            if value.ndim > 2 or value.size == 0:
                 raise ValueError(
-                    f"{name} must be one number or one per sensor, got shape {value.shape}"
+                    f"{name} must be one number, one per sensor or (n_channels, n_sensors), "
+                    f"got shape {value.shape}"
                 )
             object.__setattr__(self, name, value.copy() if value.ndim else float(value))
 
@@ -102,12 +104,12 @@ class NoiseFloor(ShortRepr):
         return cls(mean, n_samples * (2 if complex_samples else 1))
 
     @classmethod
-    def fit(cls, idle_energies: ArrayLike) -> "NoiseFloor":
+    def fit(cls, idle_energies: ArrayLike, *, by_channel: bool = False) -> "NoiseFloor":
         """Measure the floor from the mean and variance of energies that are known to be idle.
 
-        ``(n_slots,)`` gives one floor, and ``(..., n_sensors, n_slots)`` one per sensor. A real
-        receiver often has far fewer degrees of freedom than samples, so prefer this to
-        `from_power` for recordings.
+        ``(n_slots,)`` gives one floor, and ``(..., n_sensors, n_slots)`` one per sensor. With
+        `by_channel`, the axis before the sensors' is kept too. A real receiver often has far fewer
+        degrees of freedom than samples, so prefer this to `from_power` for recordings.
 
         Examples
         --------
@@ -117,13 +119,19 @@ class NoiseFloor(ShortRepr):
         energies = check_energies(idle_energies, "idle_energies")
         warn_if_transposed("idle_energies", energies.shape)
         warn_if_decibels("idle_energies", energies)
-        if energies.ndim > 2:
-            energies = np.moveaxis(energies, -2, 0).reshape(energies.shape[-2], -1)
+        if by_channel and energies.ndim < 3:
+            raise ValueError(
+                f"idle_energies must be (..., n_channels, n_sensors, n_slots), got {energies.shape}"
+            )
+        if len(rows := energies.shape[-3 if by_channel else -2 : -1]):
+            by_trial = energies.reshape(-1, *rows, energies.shape[-1])
+            energies = np.moveaxis(by_trial, 0, -2).reshape(*rows, -1)
         varies = np.fmax.reduce(energies, axis=-1) > np.fmin.reduce(energies, axis=-1)
         if not varies.all():
+            sensor = np.argwhere(~np.atleast_1d(varies))[0, -1]
             raise ValueError(
                 "idle_energies must hold two different values for each sensor, "
-                f"but those of sensor {np.argmin(varies)} are constant or missing"
+                f"but those of sensor {sensor} are constant or missing"
             )
         mean = np.nanmean(energies, axis=-1)
         return cls(mean, 2 / np.nanvar(energies / mean[..., None], axis=-1, ddof=1))
@@ -138,10 +146,32 @@ def check_noise(noise: object) -> NoiseFloor:
     return noise
 
 
-def floor_columns(noise: NoiseFloor, n_sensors: int) -> tuple[FloatArray | None, FloatArray | None]:
-    """What is given of the mean and the degrees of freedom, each as ``(n_sensors, 1)``."""
+def floor_channels(noise: NoiseFloor) -> int | None:
+    """The number of channels, if the floor has an axis for them."""
+    sizes = [np.shape(a)[0] for a in (noise.mean, noise.dof) if a is not None and np.ndim(a) == 2]
+    return max(sizes, default=None)
+
+
+def floor_columns(
+    noise: NoiseFloor, rows: tuple[int, ...]
+) -> tuple[FloatArray | None, FloatArray | None]:
+    """What is given of the mean and the degrees of freedom, for energies ``(*rows, n_slots)``.
+
+    Each is ``(n_sensors, 1)``, or ``(n_channels, n_sensors, 1)``.
+    """
+
+    def column(name: str, value: ArrayLike) -> FloatArray:
+        if len(shape := np.shape(value)) < 2:
+            return check_per_sensor(name, value, rows[-1])
+        if len(rows) < 2 or shape[0] not in (1, rows[-2]) or shape[1] not in (1, rows[-1]):
+            raise ValueError(
+                f"{name} has the shape {shape}, so the energies must be (..., n_channels, "
+                f"n_sensors, n_slots) to match, got ({', '.join(map(str, rows))}, n_slots)"
+            )
+        return np.broadcast_to(np.asarray(value), rows[-2:])[..., None]
+
     mean, dof = (
-        None if value is None else check_per_sensor(f"noise.{name}", value, n_sensors)
+        None if value is None else column(f"noise.{name}", value)
         for name, value in (("mean", noise.mean), ("dof", noise.dof))
     )
     return mean, dof

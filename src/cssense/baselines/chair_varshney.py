@@ -12,6 +12,7 @@ from cssense._base.types import FloatArray
 from cssense.baselines.idle_laws import Moments, averaged_tail
 from cssense.baselines.weighted import check_some_signal
 from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors.posterior.bound import dof_of_all
 
 # Sums that differ by less than this share of their range count as one. So their law has at most
 # 10,000 values, however many sensors there are, and a consensus that is good to 1e-6 finds them.
@@ -59,19 +60,20 @@ class ChairVarshneyDetector(Detector):
         if chunk.dof is None or not chunk.floor_given:
             raise ValueError("ChairVarshneyDetector needs noise=NoiseFloor(mean, dof), got less")
         energies, average, pfa = chunk.energies, chunk.average, float(self.local_pfa)
-        snr_db = check_per_sensor("snr_db", self.snr_db, chunk.shape[-2])
-        design = _design(tuple(snr_db.flat), tuple(chunk.dof.flat), pfa)
-        missing = np.isnan(energies)
-        ratios = design.for_idle + design.weights * (energies > design.thresholds)
+        snr_db = check_per_sensor("snr_db", self.snr_db, chunk.n_sensors)
+        design = _design(tuple(snr_db.flat), dof_of_all(chunk, "ChairVarshneyDetector"), pfa)
+        thresholds, for_idle, weights = map(chunk.own, design[:3])
+        missing, rows = np.isnan(energies), np.s_[..., : 1 if average.is_exact else None, :]
+        count = average.alongside().count(energies)[rows]
+        is_whole = np.isclose(average.alongside().effective_count(energies), chunk.n_sensors)
+        ratios = for_idle + weights * (energies > thresholds)
         mean, mean_energy = average.compact(np.where(missing, np.nan, [ratios, energies]))
-        total, coin = mean * average.count(energies)[..., : mean.shape[-2], :], _coin(mean_energy)
+        total, coin = mean * count, _coin(mean_energy)
 
-        variance = design.weights**2 * pfa * (1 - pfa)
-        third = variance * design.weights * (1 - 2 * pfa)
-        moments = Moments(design.for_idle + design.weights * pfa, variance, third)
-        is_whole = np.isclose(average.effective_count(energies), chunk.shape[-2])
+        variance = weights**2 * pfa * (1 - pfa)
+        moments = Moments(for_idle + weights * pfa, variance, variance * weights * (1 - 2 * pfa))
         p_value = np.where(
-            is_whole[..., : mean.shape[-2], :],
+            is_whole[rows],
             _exact_tail(design, total, coin),
             averaged_tail(mean, moments, missing, average),
         )

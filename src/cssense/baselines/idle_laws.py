@@ -43,7 +43,7 @@ def averaged_tail(
     chi-square values with equal weights, and for Gaussian ones.
     """
     mean, variance, third = (
-        average.cumulant(np.where(missing, np.nan, moment), order)
+        average.alongside().cumulant(np.where(missing, np.nan, moment), order)
         for order, moment in enumerate(moments, start=1)
     )
     spread = np.sqrt(np.where(variance > 0, variance, np.nan))

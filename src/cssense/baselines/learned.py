@@ -125,16 +125,16 @@ class LearnedDetector(Detector):
 
     def _windows(self, chunk: Chunk) -> FloatArray:
         """``(..., rows, n_slots, n_features)``, over the floor as it was in training."""
-        if len(self.idle_mean_) != chunk.shape[-2]:
+        if not chunk.average.is_local and len(self.idle_mean_) != chunk.shape[-2]:
             raise ValueError(
                 f"energies must have the {len(self.idle_mean_)} sensors that LearnedDetector was "
                 f"trained on, got {chunk.shape[-2]}"
             )
-        energies = chunk.energies / self.idle_mean_
+        energies = chunk.energies / chunk.own(self.idle_mean_)
         if self.floor_ is None and chunk.noise_mean is not None:
             energies = energies * chunk.noise_mean
         elif self.floor_ is not None and chunk.noise_mean is None:
-            energies = energies / self.floor_
+            energies = energies / chunk.own(self.floor_)
         rows = chunk.narrow(chunk.average.compact(energies))
         if self.features_ == "sensors":  # A missing sensor is taken to agree with the others.
             rows = np.where(np.isnan(energies), rows, energies)

@@ -27,7 +27,7 @@ class OwnStatistic(Detector):
         missing, average = np.isnan(chunk.energies), chunk.average
         if isinstance(law, Moments):
             return Verdict(score, averaged_tail(score, law, missing, average))
-        is_alone = average.count(chunk.energies)[..., : score.shape[-2], :] == 1
+        is_alone = average.alongside().count(chunk.energies)[..., : score.shape[-2], :] == 1
         together = averaged_tail(score, law.moments, missing, average)
         return Verdict(score, np.where(is_alone, law.tail(score), together))
 

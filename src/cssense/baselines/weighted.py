@@ -43,12 +43,13 @@ class WeightedDetector(Detector):
         return WindowTracker(self._judge, self.window)
 
     def _judge(self, chunk: Chunk) -> Verdict:
-        snr = check_per_sensor("snr_db", check_decibels("snr_db", self.snr_db), chunk.shape[-2])
+        snr = check_decibels("snr_db", self.snr_db)
+        snr = check_per_sensor("snr_db", snr, chunk.n_sensors if snr.size > 1 else chunk.shape[-2])
         weights = snr / (1 + 2 * snr) if self.modified else snr
-        weights = weights * (1.0 if chunk.dof is None else chunk.dof)
-        weights, missing = weights / weights.max(), np.isnan(chunk.energies)
+        weights = chunk.own(weights / weights.max()) * (1.0 if chunk.dof is None else chunk.dof)
+        missing = np.isnan(chunk.energies)
+        weight = chunk.average.alongside().cumulant(np.where(missing, np.nan, weights), 1)
         total = chunk.average.compact(weights * chunk.energies)
-        weight = chunk.average.cumulant(np.where(missing, np.nan, weights), 1)
         score = total / np.where(weight > 0, weight, np.nan)
         if chunk.dof is None or not chunk.floor_given:
             return Verdict(score)

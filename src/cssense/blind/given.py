@@ -6,7 +6,8 @@ import numpy as np
 
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind import settings
-from cssense.blind.sensors import Averager, IdleEnergy, pool
+from cssense.blind.sensors import IdleEnergy, pool
+from cssense.network import Average
 
 
 class Given(NamedTuple):
@@ -40,7 +41,7 @@ def contradicts(measured: IdleEnergy, given: Given) -> BoolArray:
 
 
 def is_disproved(
-    measured: IdleEnergy, is_sound: BoolArray, given: Given, average: Averager
+    measured: IdleEnergy, is_sound: BoolArray, given: Given, average: Average
 ) -> BoolArray:
     """Whether a sound sensor lies below its given floor, which no signal can explain."""
     is_below = (_excess(measured, given) < 0) & is_sound

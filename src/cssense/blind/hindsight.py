@@ -12,6 +12,7 @@ from cssense.blind.members import Members, Situation, fused_series, new_members,
 from cssense.blind.passes import smooth
 from cssense.blind.robust import filled, quantiles
 from cssense.blind.rule import guarded
+from cssense.network import Average
 
 
 class Hindsight(NamedTuple):
@@ -28,7 +29,7 @@ class Hindsight(NamedTuple):
 def look_back(energies: FloatArray, wander_db: float) -> Hindsight:
     """Learn from ``(n_sensors, n_slots)`` positive energies, and smooth over them."""
     members, fit, *_ = _learn(energies[:, _excerpt(energies)], Given(wander_db=wander_db))
-    levels = fused_series(members, energies, 0, _mean)
+    levels = fused_series(members, energies, 0, Average())
     found = smooth(levels, guarded(fit.model, fit.two_states))
     sums = found.sums[0]
     return Hindsight(
@@ -78,7 +79,7 @@ def _round(energies: FloatArray, given: Given, busy: FloatArray, last: _Round | 
     two_states = no if last is None else last.fit.two_states
     variance = np.full(1, 1 / len(energies))
     situation = Situation(two_states, pinned=no, held=no, variance=variance)
-    members, levels = renew_members(members, energies, 0, busy, situation, given, _mean)
+    members, levels = renew_members(members, energies, 0, busy, situation, given, Average())
     leeway = members.fusion.in_levels(given.wander_db)[:, 0]
     noise = KnownNoise(np.sqrt(variance), np.zeros(1))
     fit = fit_free(levels, leeway, noise, busy, last and last.fit, settings.HINDSIGHT_IDLE_SHARE)
@@ -111,7 +112,3 @@ def _excerpt(energies: FloatArray) -> IntArray | slice:
         chosen.append(np.argsort(values.sum(axis=0))[ranks])
     is_chosen = np.isin(np.arange(n_stretches), np.concatenate(chosen))
     return np.flatnonzero(is_chosen.repeat(np.diff(starts, append=energies.shape[1])))
-
-
-def _mean(values: FloatArray) -> FloatArray:
-    return np.asarray(values.mean(axis=-2, keepdims=True))

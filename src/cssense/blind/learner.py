@@ -1,5 +1,6 @@
 """The causal use of the model: judging new slots, and learning again from the remembered ones."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from cssense.blind.model import new_models
 from cssense.blind.passes import Pass, follow, smooth
 from cssense.blind.readings import seed_of
 from cssense.blind.rule import NOMINAL_LOG_ODDS, guarded, make_rule, predict
-from cssense.blind.sensors import Averager, agree_on_fusion, find_unevenness, rehearse
+from cssense.blind.sensors import agree_on_fusion, find_unevenness, rehearse
+from cssense.network import Average
 
 
 class Judgement(NamedTuple):
@@ -28,7 +30,9 @@ class Judgement(NamedTuple):
 class Learner:
     """The state of a network's model. Sensors that hold the same averages share one row of it."""
 
-    def __init__(self, first: FloatArray, given: Given, memory: int, average: Averager) -> None:
+    listens = False  # It has joined a network that knows more, and sits out the next refit.
+
+    def __init__(self, first: FloatArray, given: Given, memory: int, average: Average) -> None:
         """Prepare for the `first` slot. With a whole floor given, that is judged already."""
         self.given, self.memory, self.members = given, memory, new_members(first.shape)
         if given.mean and given.dof is not None:
@@ -36,7 +40,8 @@ class Learner:
             weights = np.ones(first.shape)
             fusion = agree_on_fusion(weights, floor, average)
             self.members = self.members._replace(floor=floor, weights=weights, fusion=fusion)
-        variance = rehearse(seed_of(first if given.mean else np.ones(first.shape)), average)
+        variance, gain = rehearse(seed_of(first if given.mean else np.ones(first.shape)), average)
+        self.members = self.members._replace(fusion=self.members.fusion._replace(gain=gain))
         self.rows, noise = variance.shape[:-1], np.sqrt(variance.ravel())
         self.rehearsed = KnownNoise(noise, np.zeros(len(noise)))
 
@@ -56,8 +61,14 @@ class Learner:
         self.belief = smooth(nothing, self.model).belief
         self.rule = make_rule(self.model, self.two_states, nothing, nothing)
 
+    def copy(self) -> "Learner":
+        """One that learns by itself from here on. Arrays within tuples are never written to."""
+        twin = copy.copy(self)
+        vars(twin).update({k: a.copy() for k, a in vars(self).items() if type(a) is np.ndarray})
+        return twin
+
     def judge(
-        self, energies: FloatArray, first_slot: int, n_wanted: int, average: Averager
+        self, energies: FloatArray, first_slot: int, n_wanted: int, average: Average
     ) -> Judgement:
         """Filter the next slots. Scores and p-values are for the last `n_wanted` only."""
         from cssense.blind.scoring import judge
@@ -73,7 +84,7 @@ class Learner:
         return Judgement(*(a.reshape(*self.rows, a.shape[1]) for a in fields))
 
     def refit(
-        self, energies: FloatArray, first_slot: int, busy: FloatArray, average: Averager
+        self, energies: FloatArray, first_slot: int, busy: FloatArray, average: Average
     ) -> FloatArray:
         """Learn from remembered slots that seemed `busy` so far. Returns their new P(busy)."""
         variance = self.column(self.rehearsed.deviation**2)
@@ -83,11 +94,13 @@ class Learner:
             held=self.column(self.held),
             variance=variance,
             unevenness=find_unevenness(variance, energies.shape[-2], average),
+            listens=self.listens,
         )
+        last_gain, self.listens = self.members.fusion.gain, False
         self.members, series = renew_members(
             self.members, energies, first_slot, busy, situation, self.given, average
         )
-        self._rehearse(average)
+        self._rehearse(last_gain, average)
         if self.given.mean:
             is_wrong = is_disproved(
                 self.members.measured, self.members.is_sound, self.given, average
@@ -125,11 +138,15 @@ class Learner:
         """The variance of a given floor's level. Errors may be common, so they do not average."""
         return self._in_levels(self.given.uncertainty_db) ** 2 / 3
 
-    def _rehearse(self, average: Averager) -> None:
-        fresh = rehearse(self.members.scale.seed, average).ravel()
+    def _rehearse(self, last_gain: FloatArray | float, average: Average) -> None:
+        """Add to the earlier rehearsals, with all of them scaled to the present noise gain."""
+        variance, gain = rehearse(self.members.scale.seed, average)
+        present = self.members.fusion.gain
+        fresh = (variance * present / gain).ravel()
+        earlier = self.rehearsed.deviation**2 * np.ravel(present / last_gain)
         n_kept = settings.CHECK_KEEPS * self.rehearsed.n_slots
         n_slots = n_kept + settings.REHEARSED_SLOTS
-        square = n_kept * self.rehearsed.deviation**2 + settings.REHEARSED_SLOTS * fresh
+        square = n_kept * earlier + settings.REHEARSED_SLOTS * fresh
         self.rehearsed = KnownNoise(np.sqrt(square / n_slots), n_slots)
 
     def _is_long_burst(self, fit: Fit, found: Pass, labels: FloatArray) -> BoolArray:

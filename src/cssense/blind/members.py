@@ -11,7 +11,6 @@ from cssense.blind.readings import Scale, clean, find_scale
 from cssense.blind.robust import count
 from cssense.blind.screening import SOUND, Screening, screen
 from cssense.blind.sensors import (
-    Averager,
     Fusion,
     IdleEnergy,
     WeightCheck,
@@ -22,6 +21,7 @@ from cssense.blind.sensors import (
     share_spreads,
     standardise,
 )
+from cssense.network import Average
 
 
 class Members(NamedTuple):
@@ -57,11 +57,11 @@ def new_members(shape: tuple[int, ...]) -> Members:
 
 
 def fused_series(
-    members: Members, energies: FloatArray, first_slot: int, average: Averager
+    members: Members, energies: FloatArray, first_slot: int, average: Average
 ) -> FloatArray:
     """The series that the sensors make of these slots."""
     z = _deviations(clean(energies, members.scale, first_slot), members.screening, members.floor)
-    return fuse(z, members.weights, members.fusion, average)
+    return fuse(z, members.weights, members.fusion, average)[0]
 
 
 class Situation(NamedTuple):
@@ -72,6 +72,7 @@ class Situation(NamedTuple):
     held: BoolArray  # no slot seems idle
     variance: FloatArray  # what the average leaves of independent noise
     unevenness: FloatArray | float = 1.0  # of the network's own weights
+    listens: bool = False  # it has just joined, and cannot yet tell its idle slots
 
 
 def renew_members(
@@ -81,22 +82,22 @@ def renew_members(
     busy: FloatArray,
     situation: Situation,
     given: Given,
-    average: Averager,
+    average: Average,
 ) -> tuple[Members, FloatArray]:
     """Learn from slots that were `busy` with that probability, and fuse them anew."""
-    two_states, pinned, held, variance, unevenness = situation
+    two_states, pinned, held, variance, unevenness, listens = situation
     had_noise = (last.floor.mean > 0) & (last.measured.n_slots >= settings.MIN_VALUES)
     scale = find_scale(energies, had_noise | given.mean, last.scale.silence)
     readings, energies = energies, clean(energies, scale, first_slot)
     screening = screen(energies, scale.seed, 1 - busy, last.screening, given.wander_db, average)
 
     measured = _remeasure(energies, busy, last.measured)
-    is_sound = screening.fault == SOUND
-    shared = share_spreads(measured, is_sound & (measured.n_slots > 0), average)
+    takes_part = (screening.fault == SOUND) & (not listens)
+    shared = share_spreads(measured, takes_part & (measured.n_slots > 0), average)
     floor = with_given(shared, given, pinned)
 
     z = _deviations(energies, screening, floor)
-    used = is_sound & (floor.n_slots > 0)
+    used = takes_part & (floor.n_slots > 0)
     weights, check = earn_weights(z, busy, floor.spread, used & two_states, last.check, average)
     # Labels of one kind cannot show who hears a switching signal. The readings themselves can.
     weights = weights + held * np.minimum(screening.evidence, settings.SIGNIFICANT) ** 2
@@ -108,8 +109,8 @@ def renew_members(
         share = weights**2 * variance / np.maximum(fusion.power, 1e-300)
         scale = scale._replace(step=scale.step * np.sqrt(np.minimum(share, 1)))
         z = _deviations(clean(readings, scale, first_slot), screening, floor)
-    members = Members(scale, screening, measured, floor, weights, check, fusion)
-    return members, fuse(z, weights, fusion, average)
+    series, fusion = fuse(z, weights, fusion, average, renew=True)
+    return Members(scale, screening, measured, floor, weights, check, fusion), series
 
 
 def _remeasure(energies: FloatArray, busy: FloatArray, last: IdleEnergy) -> IdleEnergy:

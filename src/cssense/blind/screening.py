@@ -13,7 +13,8 @@ from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
 from cssense.blind.readings import uniform
 from cssense.blind.robust import count, dot, filled, quantiles, standardised, step_deviation
-from cssense.blind.sensors import Averager, pool
+from cssense.blind.sensors import pool
+from cssense.network import Average
 
 FAULTS = ("", "stuck", "inverted", "unrelated", "outliers")
 SOUND, STUCK, INVERTED, UNRELATED, OUTLIERS = range(len(FAULTS))
@@ -54,7 +55,7 @@ def screen(
     idle: FloatArray,
     last: Screening,
     wander_db: float,
-    average: Averager,
+    average: Average,
 ) -> Screening:
     """Judge the sensors. `idle` is P(idle) by the last fit, which was made under `last`."""
     present, was_sound = ~np.isnan(energies), last.fault == SOUND
@@ -62,7 +63,9 @@ def screen(
     sits_out = _sits_out(seed, energies.shape[-1]) | ~was_sound
     signal = np.sqrt(np.maximum(ballot.persistence, 0) + settings.MIN_SIGNAL_SHARE)
     listens = sits_out & present
-    others = standardised(average(ballot.series * ~sits_out / signal), listens)
+    others = standardised(
+        average.compact(ballot.series * ~sits_out / signal, complete=True), listens
+    )
     found = _compare(ballot, others, listens, was_sound, wander_db)
 
     far = energies > ballot.ceiling

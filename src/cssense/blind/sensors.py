@@ -4,8 +4,7 @@ A sensor knows its own readings and what `average` returns, and nothing else: no
 sensors, nor its weight among them. It never sends NaN.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
 from cssense.blind.readings import signs
 from cssense.blind.robust import count, dot, filled, quantiles
-
-# From (..., n_sensors, n) to what each sensor then holds, with one row if all hold the same.
-Averager: TypeAlias = Callable[[FloatArray], FloatArray]
+from cssense.network import Average
 
 _ONE_SIGMA = 0.1587  # the share of a Gaussian law that lies a deviation or more below its median
 # Sensors with less than this share of the usual weight are as good as absent.
@@ -40,16 +37,17 @@ class Fusion(NamedTuple):
 
     power: FloatArray  # the mean squared weight
     spread: FloatArray  # the relative change of energy for one unit of the series
+    gain: FloatArray | float = 1.0  # the noise gain of a network that can change, when last agreed
 
     def in_levels(self, decibels: float) -> FloatArray:
         """A small change of every sensor's gain, in the units of the fused series."""
         return np.asarray(np.log(10) / 10 * decibels / self.spread)
 
 
-def pool(average: Averager, *columns: FloatArray | BoolArray) -> list[FloatArray]:
+def pool(average: Average, *columns: FloatArray | BoolArray) -> list[FloatArray]:
     """The network's average of each of some columns, in one message."""
     values = np.concatenate(np.broadcast_arrays(*columns), axis=-1, dtype=float)
-    held = average(values.repeat(settings.COPIES, axis=-1))
+    held = average.compact(values.repeat(settings.COPIES, axis=-1), complete=True)
     means = held.reshape(*held.shape[:-1], len(columns), settings.COPIES).mean(axis=-1)
     return [means[..., column : column + 1] for column in range(len(columns))]
 
@@ -70,7 +68,7 @@ def measure_idle(energies: FloatArray, idle: FloatArray) -> IdleEnergy:
     return IdleEnergy(mean, unit * np.maximum(np.sqrt(variance), settings.MIN_SPREAD), n_slots)
 
 
-def share_spreads(idle: IdleEnergy, used: BoolArray, average: Averager) -> IdleEnergy:
+def share_spreads(idle: IdleEnergy, used: BoolArray, average: Average) -> IdleEnergy:
     """Shrink the sensors' relative deviations together, as far as chance explains their scatter."""
     used = used & (idle.mean > 0)
     own = np.log(idle.spread)
@@ -93,7 +91,7 @@ def standardise(energies: FloatArray, idle: IdleEnergy) -> FloatArray:
     return z
 
 
-def agree_on_fusion(weights: FloatArray, idle: IdleEnergy, average: Averager) -> Fusion:
+def agree_on_fusion(weights: FloatArray, idle: IdleEnergy, average: Average) -> Fusion:
     """The constants that `fuse` needs."""
     power, skew = pool(average, weights**2, weights**3 * idle.spread)
     power = np.abs(power)  # a coarse link can turn its sign
@@ -101,15 +99,30 @@ def agree_on_fusion(weights: FloatArray, idle: IdleEnergy, average: Averager) ->
     return Fusion(power, np.maximum(spread, settings.MIN_SPREAD))
 
 
-def fuse(z: FloatArray, weights: FloatArray, fusion: Fusion, average: Averager) -> FloatArray:
+def fuse(
+    z: FloatArray, weights: FloatArray, fusion: Fusion, average: Average, *, renew: bool = False
+) -> tuple[FloatArray, Fusion]:
     """The fused series: 0 at the floor, with Gaussian noise whichever sensors have a value.
 
     Each sensor sends two numbers a slot. The cube root takes the skew out of a sum of energies.
+    Where the network can change, each slot is scaled to the noise that ``fusion.gain`` leaves; and
+    `renew` first makes that gain the one of these slots.
     """
-    total, lacking = average(np.stack([weights * filled(z), weights**2 * np.isnan(z)]))
-    # Sending what is lacking, which is mostly zero, keeps a link's noise out of the divisor.
-    power = fusion.power - lacking
-    is_known = (power > _NEGLIGIBLE * fusion.power) & ((total != 0) | (lacking < power))
+    if not average.can_change:
+        # Sending what is lacking, which is mostly zero, keeps a link's noise out of the divisor.
+        sent = np.stack([weights * filled(z), weights**2 * np.isnan(z)])
+        total, lacking = average.compact(sent, complete=True)
+        return _series(total, fusion.power - lacking, fusion), fusion
+    sent = np.stack([weights * filled(z), weights**2 * ~np.isnan(z)])
+    (total, power), gain = average.with_gain(sent)
+    if renew:
+        fusion = fusion._replace(gain=gain.mean(axis=-1, keepdims=True))
+    return _series(total, power, fusion) * np.sqrt(fusion.gain / gain), fusion
+
+
+def _series(total: FloatArray, power: FloatArray, fusion: Fusion) -> FloatArray:
+    """`power` is the mean squared weight of the sensors that have a value."""
+    is_known = (power > _NEGLIGIBLE * fusion.power) & ((total != 0) | (2 * power > fusion.power))
     mean = total / np.sqrt(np.where(is_known & (fusion.power > 0), power, np.nan))
     # The skew is that of the heaviest sensors, and says little about a slot that lacks them.
     share = np.clip(power / (settings.SKEW_SHARE * fusion.power + 1e-300), _NEGLIGIBLE, 1)
@@ -117,13 +130,17 @@ def fuse(z: FloatArray, weights: FloatArray, fusion: Fusion, average: Averager) 
     return np.asarray(3 / spread * (np.cbrt(1 + spread * mean) - 1))
 
 
-def rehearse(seed: AnyArray, average: Averager) -> FloatArray:
-    """The variance that the average leaves of independent noise, measured on made-up noise."""
-    held = average(signs(seed, settings.REHEARSED_SLOTS))
-    return dot(held, held) / settings.REHEARSED_SLOTS
+def rehearse(seed: AnyArray, average: Average) -> tuple[FloatArray, FloatArray | float]:
+    """The variance that the average leaves of made-up noise, and the noise gain meanwhile."""
+    noise = signs(seed, settings.REHEARSED_SLOTS)
+    if not average.can_change:
+        held = average.compact(noise, complete=True)
+        return dot(held, held) / settings.REHEARSED_SLOTS, 1.0
+    (held,), gain = average.with_gain(noise[None])
+    return dot(held, held) / settings.REHEARSED_SLOTS, gain.mean(axis=-1, keepdims=True)
 
 
-def find_unevenness(variance: FloatArray, n_sensors: int, average: Averager) -> FloatArray:
+def find_unevenness(variance: FloatArray, n_sensors: int, average: Average) -> FloatArray:
     """By how much unequal weights leave an average more skewed than equal ones of that `variance`.
 
     No sensor knows its weights. They are as unequal as its variance is unlike its neighbours',
@@ -147,7 +164,7 @@ def earn_weights(
     spread: FloatArray,
     used: BoolArray,
     last: WeightCheck,
-    average: Averager,
+    average: Average,
 ) -> tuple[FloatArray, WeightCheck]:
     """Weights that follow each sensor's rise on busy slots, as far as such rises last.
 

@@ -186,6 +186,9 @@ _running = ContextVar[_Call | None]("running", default=None)
 
 def _judge(detector: Any, chunk: Chunk) -> Verdict:
     """The verdict of `score` and `p_value`. Stored streams name this function."""
+    method = getattr(detector, "p_value", None)
+    # Asked for first, so that it travels alongside what `score` sends.
+    dof = chunk.average_dof() if chunk.noise_known and _takes_dof(method) else None
     token = _running.set(call := _Call(detector, chunk))
     try:
         score = np.asarray(detector.score(chunk.energies.copy(), chunk.average))
@@ -197,14 +200,12 @@ def _judge(detector: Any, chunk: Chunk) -> Verdict:
     if score.dtype.kind == "c":
         raise TypeError(f"{name}.score must return real numbers, got complex ones")
     verdict = replace(call.inherited or Verdict(score), score=score.astype(float, copy=False))
-    method = getattr(detector, "p_value", None)
     if method is None or (call.inherited and not _rewrites_p_value(type(detector))):
         return verdict
     if not _takes_dof(method):
         return replace(verdict, p_value=method(verdict.score))
-    if not chunk.noise_known:
+    if dof is None:
         return replace(verdict, p_value=None)
-    dof = np.asarray(chunk.average_dof())
     return replace(verdict, p_value=method(*np.broadcast_arrays(verdict.score, dof)))
 
 

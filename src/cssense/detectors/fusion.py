@@ -25,7 +25,7 @@ class KOutOfN(Wrapper):
     no p-value. The score is the strictest local threshold, as ``-log(local Pfa)``, at which the
     vote would still pass: `calibrate` and `evaluate` move that threshold and keep `k`. A sensor
     that hears fewer than `k` votes does not decide, and there is a warning if that is for lack
-    of rounds.
+    of rounds. In a `Sensor`, the score is the number of votes for busy.
 
     Parameters
     ----------
@@ -75,7 +75,9 @@ def _apart(chunk: Chunk) -> Chunk:
         if (values := getattr(chunk, name)) is not None
     }
     energies = np.expand_dims(chunk.energies, len(chunk.shape) - 1)
-    return replace(chunk, energies=energies, average=Average(), sensor=None, **columns)
+    return replace(
+        chunk, energies=energies, average=Average(), sensor=None, since_join=None, **columns
+    )
 
 
 def _out_of_reach(most: FloatArray, k: int) -> str | None:
@@ -97,7 +99,7 @@ class _Vote:
         self.k, self.local = k, local
 
     def update(self, chunk: Chunk) -> Verdict:
-        n_sensors, n_slots = chunk.shape[-2:]
+        n_sensors, n_slots = chunk.n_sensors, chunk.shape[-1]
         k = self._votes_needed(n_sensors)
         local_pfa = float(local_probability(chunk.pfa, k, n_sensors))
         alone = ask(self.local.update, replace(_apart(chunk), pfa=local_pfa))
@@ -108,13 +110,18 @@ class _Vote:
             levels = np.where(np.isnan(levels), np.nan, surprise)
             votes = levels >= -np.log(local_pfa)
         average = chunk.average.shifted(n_slots - chunk.n_wanted)
-        count = average.count(levels)[..., : 1 if average.is_exact else None, :]
+        count = average.alongside().count(levels)[..., : 1 if average.is_exact else None, :]
 
-        def passes(votes: BoolArray, average: Average) -> BoolArray:
-            share = average.compact(np.where(np.isnan(levels), np.nan, votes))
-            # A tie is common after few rounds, and must not hang on the order of a sum.
-            return share * count > k - 0.5 + 1e-9
+        def n_votes(votes: BoolArray, average: Average) -> FloatArray:
+            return average.compact(np.where(np.isnan(levels), np.nan, votes)) * count
 
+        # A tie is common after few rounds, and must not hang on the order of a sum.
+        least = k - 0.5 + 1e-9
+        for_busy = None if votes is None else n_votes(votes, average)
+        busy = None if for_busy is None else for_busy > least
+        if average.is_local:  # A radio learns how many voted for busy, and no more.
+            score = np.where(count >= k, np.nan if for_busy is None else for_busy, np.nan)
+            return Verdict(score, busy=busy, contradiction=alone.contradiction)
         reach = average.count(np.ones(levels.shape)) if np.isnan(levels).any() else count
         if reach.max() < k:
             score = np.full(count.shape, np.nan)
@@ -123,12 +130,13 @@ class _Vote:
         else:  # Only a simulation can try every threshold, so this is not counted as traffic.
             score, silent = np.full(levels.shape, -np.inf), average.shifted(0, counted=0)
             for level in np.split(levels, n_sensors, axis=-2):
-                score = np.where(passes(levels >= level, silent), np.fmax(score, level), score)
+                passes = n_votes(levels >= level, silent) > least
+                score = np.where(passes, np.fmax(score, level), score)
         self.most, self.n_slots = np.maximum(self.most, reach.max(axis=-1)), self.n_slots + n_slots
         shortage = _out_of_reach(np.asarray(self.most), k)
         return Verdict(
             np.where(count >= k, score, np.nan),
-            busy=None if votes is None else passes(votes, average),
+            busy=busy,
             doubt=shortage,
             contradiction=alone.contradiction or (shortage if self.n_slots > _BY_CHANCE else None),
         )

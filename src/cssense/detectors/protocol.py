@@ -28,7 +28,8 @@ class Chunk(ShortRepr):
     pfa
         The false-alarm probability to aim at.
     noise_mean, dof : (n_sensors, 1)
-        What the pipeline's `NoiseFloor` gives, and else ``None``.
+        What the pipeline's `NoiseFloor` gives, and else ``None``. A floor for each of several
+        channels has that axis in front.
     uncertainty_db
         Of `noise_mean`.
     true_busy : (..., 1, n_slots)
@@ -41,6 +42,11 @@ class Chunk(ShortRepr):
         What a slot held, if the pipeline was given samples.
     n_feature_axes
         Axes that `measure` put after that of the slots.
+    n_missed
+        Not 0 where a `Sensor` finds that the network has gone through so many slots without it.
+        This chunk then stands for those: it holds NaN, and `average` reaches nobody.
+    since_join
+        In a `Sensor`: the slots since it, or another radio, last caught up in that way.
     """
 
     energies: AnyArray
@@ -57,11 +63,22 @@ class Chunk(ShortRepr):
     n_samples: int | None = None
     complex_samples: bool = False
     n_feature_axes: int = 0
+    n_missed: int = 0
+    since_join: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         """``(..., n_sensors, n_slots)``."""
         return tuple(self.energies.shape[: self.energies.ndim - self.n_feature_axes])
+
+    @property
+    def n_sensors(self) -> int:
+        """The size of the network. A `Sensor` has one row only, and must have been told it."""
+        return self.average._mixing.n_sensors(self.shape[-2])
+
+    def own(self, column: AnyArray) -> AnyArray:
+        """The chunk's rows of a parameter ``(..., n_sensors, 1)``: all, but one in a `Sensor`."""
+        return self.average._mixing.own(column)
 
     @property
     def floor_given(self) -> bool:
@@ -93,8 +110,8 @@ class Chunk(ShortRepr):
         if not self.average.is_exact or np.isnan(self.energies.sum()):
             missing = np.isnan(self.energies).reshape(*self.shape, -1).any(axis=-1)
             cumulants = np.where(missing, np.nan, cumulants)
-        dof: FloatArray = np.abs(self.average.cumulant(cumulants, order)) ** (1 / (1 - order))
-        return dof
+        dof: FloatArray = np.abs(self.average.alongside().cumulant(cumulants, order))
+        return dof ** (1 / (1 - order))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -50,6 +50,7 @@ class SlidingDetector(Detector):
         return WindowTracker(self._judge, check_count("window", self.window))
 
     def _judge(self, chunk: Chunk) -> Verdict:
+        dofs = chunk.average_dof(2), chunk.average_dof(3)  # first, so that they travel alongside
         average = chunk.narrow(chunk.average.compact(chunk.energies))
         n_slots, first = average.shape[-1], average.shape[-1] - chunk.n_wanted
 
@@ -58,7 +59,7 @@ class SlidingDetector(Detector):
                 return None
             return np.broadcast_to(chunk.narrow(values), average.shape).reshape(-1, n_slots)
 
-        series = [flat(a) for a in (average, *map(chunk.average_dof, (2, 3)), chunk.true_busy)]
+        series = [flat(a) for a in (average, *dofs, chunk.true_busy)]
         n_rows, found = len(series[0]), dict[str, Any]()
         for rows, slots, length in _blocks(n_rows, first, n_slots, int(self.window)):
             x, second, third, true_busy = (_cut(a, rows, slots, length) for a in series)

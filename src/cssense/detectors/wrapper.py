@@ -106,7 +106,7 @@ class _OnFloor:
 
 
 def _on_floor(chunk: Chunk, noise: NoiseFloor) -> Chunk:
-    mean, dof = floor_columns(noise, chunk.shape[-2])
+    mean, dof = floor_columns(noise, chunk.shape[:-1])
     return replace(
         chunk,
         energies=chunk.energies if mean is None else np.divide(chunk.energies, mean),

@@ -20,7 +20,7 @@ from cssense.experiments.roc import ROC
 from cssense.experiments.study import Study
 from cssense.experiments.totals import BYTES_PER_TRIAL, Totals
 from cssense.experiments.trials import Plan
-from cssense.network import Links
+from cssense.network import Links, MovingNetwork
 from cssense.pipeline import DCSSPipeline
 
 
@@ -30,7 +30,7 @@ def evaluate(
     *,
     n_trials: int,
     n_slots: int = 150,
-    network: nx.Graph | Callable[[np.random.Generator], nx.Graph] | None = None,
+    network: nx.Graph | MovingNetwork | Callable[[np.random.Generator], Any] | None = None,
     range_m: float | None = None,
     n_rounds: int | None = None,
     links: Links | None = None,
@@ -63,8 +63,10 @@ def evaluate(
     network
         A function ``f(rng)`` gives a new graph for each trial, whose parts average by themselves
         if it is not connected. With one graph and few rounds, the results hold for that graph only.
+        A `MovingNetwork` may stand for either graph, and starts anew in each trial.
     range_m
-        In place of `network`: link the sensors that are at most this far apart in each trial.
+        In place of `network`: link the sensors that are at most this far apart, in each trial
+        and, if they move, in each slot.
     n_rounds, links, pfa
         As for `DCSSPipeline`.
     noise

@@ -1,14 +1,18 @@
 """A new graph for each trial of a study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from cssense._base.checks import check_positions
+from cssense._base.checks import check_finite, check_positions
 from cssense._base.types import FloatArray
-from cssense.network import random_network
+from cssense.network import Links, random_network
+from cssense.network.joined import mixing_of_parts
+from cssense.network.mixing import Mixing
+from cssense.network.moving import Moving, MovingNetwork, Timeline, check_moving
 from cssense.network.topology import Topology, check_network, within_range
 
 
@@ -28,18 +32,46 @@ class RandomGraphs:
 class Graphs:
     """The graphs of a `function`, or else those of the sensors' positions and `range_m`."""
 
-    function: Callable[[np.random.Generator], nx.Graph] | None
+    function: Callable[[np.random.Generator], nx.Graph | MovingNetwork] | None
     range_m: float | None
 
     def draw(
         self, n_sensors: int, positions: FloatArray | None, rng: np.random.Generator
-    ) -> Topology:
-        """The graph of one trial. It need not be connected."""
+    ) -> Topology | Timeline:
+        """The graph of one trial, or those of its slots. They need not be connected."""
+        drawn: Topology | Timeline
         if self.function is not None:
-            topology = check_network(self.function(rng), None, connected=False)
+            if isinstance(network := self.function(rng), MovingNetwork):
+                drawn = check_moving(network, None)
+            else:
+                drawn = check_network(network, None, connected=False)
         elif positions is None or self.range_m is None:
             raise ValueError("range_m needs a scenario with positions_m, got one without")
+        elif positions.ndim == 3:
+            drawn = Timeline(_AlongTracks(check_finite("positions_m", positions), self.range_m), 1)
         else:
-            topology = within_range(check_positions("positions_m", positions), self.range_m)
-        topology.check_size("the scenario", n_sensors)
-        return topology
+            drawn = within_range(check_positions("positions_m", positions), self.range_m)
+        first = drawn if isinstance(drawn, Topology) else drawn.topologies[0]
+        first.check_size("the scenario", n_sensors)
+        return drawn
+
+
+def mixing_of(drawn: Topology | Timeline, links: Links, n_rounds: int | None) -> Mixing:
+    """The mixing of one trial."""
+    if isinstance(drawn, Timeline):
+        return Moving(drawn, links, n_rounds)
+    return mixing_of_parts(drawn, links, n_rounds)
+
+
+@dataclass(frozen=True)
+class _AlongTracks(Sequence[Topology]):
+    """The graph of each slot, made on demand: most detectors look at the last few only."""
+
+    tracks: FloatArray
+    range_m: float
+
+    def __len__(self) -> int:
+        return int(self.tracks.shape[1])
+
+    def __getitem__(self, slot: Any) -> Any:
+        return within_range(self.tracks[:, slot], self.range_m)

@@ -20,6 +20,8 @@ from cssense.experiments.fingerprint import describe, details, library
 from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.study import Study
 from cssense.experiments.totals import compute_block
+from cssense.network.moving import Moving
+from cssense.pipeline.engine import Engine
 from cssense.simulation import Scenario
 
 _PROBE_TRIALS = 48
@@ -163,7 +165,7 @@ def _settings(study: Study) -> dict[str, Any]:
     """All that decides the numbers. A study of version 1 must keep the description that it had."""
     plan, engines = study.plan, study.engines
     graphs = [
-        study.graphs if row in study.on_graphs else engine.topology and engine.topology.edges
+        study.graphs if row in study.on_graphs else _edges(engine)
         for row, engine in enumerate(engines)
     ]
     return {
@@ -179,6 +181,13 @@ def _settings(study: Study) -> dict[str, Any]:
         "links": describe([(e.links, e.n_rounds) for e in engines]),
         "calibration": describe([e.calibration and e.calibration.idle_scores for e in engines]),
     }
+
+
+def _edges(engine: Engine) -> object:
+    if isinstance(engine.mixing, Moving):
+        topologies, hold_slots = engine.mixing.timeline
+        return [[topology.edges for topology in topologies], hold_slots]
+    return engine.topology and engine.topology.edges
 
 
 def _user_parts(study: Study) -> list[Any]:

@@ -11,12 +11,13 @@ from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.detectors import Detector, Verdict
 from cssense.detectors.sliding import SlidingDetector
 from cssense.energy import NoiseFloor, check_noise
-from cssense.experiments.graphs import Graphs
+from cssense.experiments.graphs import Graphs, mixing_of
 from cssense.experiments.measuring import draw_inputs, warn_of_unseen_flaws
 from cssense.experiments.trials import Plan, Purpose
 from cssense.network import Links
 from cssense.network.joined import mixing_per_trial
 from cssense.network.links import check_links
+from cssense.network.topology import Topology
 from cssense.pipeline import DCSSPipeline
 from cssense.pipeline.dcss import check_pipeline
 from cssense.pipeline.engine import Engine
@@ -25,8 +26,8 @@ from cssense.simulation import Trial
 from cssense.simulation.scenario import can_pool
 
 BUSY, UNDECIDED, CANNOT_DECIDE = 1, 2, -1  # and 0 is idle
-# Weights of the trials' own graphs that are held at once: 64 MiB.
-_MOST_WEIGHTS = 2**23
+# Weights of the trials' own graphs that are held at once: 64 MiB. No graph is under 400.
+_MOST_WEIGHTS, _LEAST_WEIGHTS = 2**23, 400
 
 
 class Outcome(NamedTuple):
@@ -96,7 +97,9 @@ class Study:
             trial = plan.draw(index, pooled=True)
             engines = [_for_average(engine, plan.scenario.n_sensors) for engine in engines]
             slots = Slots.of(trial.energies)
-            return trial.busy, [_judge(e, seed, slots, trial.busy, 0, n_wanted) for e in engines]
+            return trial.busy, [
+                self._judge(e, seed, slots, trial.busy, 0, n_wanted) for e in engines
+            ]
 
         trial, inputs = draw_inputs(plan, index, engines, n_wanted)
         n_trials, n_sensors, _ = inputs[0].shape
@@ -107,7 +110,8 @@ class Study:
             sensor = rng.integers(n_sensors, size=n_trials)
         on_graphs = self._judge_on_graphs(index, trial, inputs, sensor, n_wanted)
         return trial.busy, [
-            on_graphs.get(row) or _judge(engine, seed, inputs[row], trial.busy, sensor, n_wanted)
+            on_graphs.get(row)
+            or self._judge(engine, seed, inputs[row], trial.busy, sensor, n_wanted)
             for row, engine in enumerate(engines)
         ]
 
@@ -127,20 +131,41 @@ class Study:
         (n_trials, n_sensors, _), shared = inputs[0].shape, self.engines[self.on_graphs[0]]
         positions: Any = [None] * n_trials if trial.positions_m is None else trial.positions_m
         parts: dict[int, list[Outcome]] = {row: [] for row in self.on_graphs}
-        for first in range(0, n_trials, size := max(_MOST_WEIGHTS // n_sensors**2, 1)):
+        n_graphs = self.plan.n_slots if np.ndim(positions[0]) == 3 else 1
+        size = max(_MOST_WEIGHTS // (max(n_sensors**2, _LEAST_WEIGHTS) * n_graphs), 1)
+        # The engine reads only the number of sensors from this.
+        nodes = Topology(list(range(n_sensors)), np.empty((0, 2), np.int64))
+        for first in range(0, n_trials, size):
             trials, seed = slice(first, first + size), self.plan.link_seed(index) + first
-            topologies = [self.graphs.draw(n_sensors, at, rng) for at in positions[trials]]
-            mixing = mixing_per_trial(topologies, shared.links, shared.n_rounds)
+            drawn = (self.graphs.draw(n_sensors, at, rng) for at in positions[trials])
+            mixing = mixing_per_trial([mixing_of(d, shared.links, shared.n_rounds) for d in drawn])
             scored = sensor if isinstance(sensor, int) else sensor[trials]
             for row, outcomes in parts.items():
-                # The engine reads only the number of sensors from the graph.
-                engine = replace(self.engines[row], topology=topologies[0], mixing=mixing)
+                engine = replace(self.engines[row], topology=nodes, mixing=mixing)
                 slots = inputs[row].of_trials(trials)
-                outcomes.append(_judge(engine, seed, slots, trial.busy[trials], scored, n_wanted))
+                outcomes.append(
+                    self._judge(engine, seed, slots, trial.busy[trials], scored, n_wanted)
+                )
         return {
             row: Outcome(*map(np.concatenate, zip(*outcomes, strict=True)))
             for row, outcomes in parts.items()
         }
+
+    def _judge(
+        self, engine: Engine, seed: int, slots: Slots, busy: BoolArray, sensor: Any, n_wanted: int
+    ) -> Outcome:
+        true_busy = busy[:, None, -slots.shape[-1] :]
+        engine = engine.started(seed)
+        if engine.mixing.can_change:  # Slots that nobody looks at may not have been drawn.
+            engine.n_slots = self.plan.n_slots - slots.shape[-1]
+        verdict = engine.judge(slots, true_busy, sensor=sensor, n_wanted=n_wanted)
+        score = verdict.score[:, 0]
+        p_value = (
+            np.broadcast_to(np.nan, score.shape)
+            if verdict.p_value is None
+            else verdict.p_value[:, 0]
+        )
+        return Outcome(score, p_value, _decisions(verdict))
 
     def _check_size(self, n_sensors: int) -> None:
         if self.sensor is not None and self.sensor >= n_sensors:
@@ -167,18 +192,6 @@ def _engine(entry: Detector | DCSSPipeline, shared: Engine) -> Engine:
             engine = replace(engine, noise=shared.noise)
     engine.started(0)  # so that a bad parameter is refused before any work
     return engine
-
-
-def _judge(
-    engine: Engine, seed: int, slots: Slots, busy: BoolArray, sensor: Any, n_wanted: int
-) -> Outcome:
-    true_busy = busy[:, None, -slots.shape[-1] :]
-    verdict = engine.started(seed).judge(slots, true_busy, sensor=sensor, n_wanted=n_wanted)
-    score = verdict.score[:, 0]
-    p_value = (
-        np.broadcast_to(np.nan, score.shape) if verdict.p_value is None else verdict.p_value[:, 0]
-    )
-    return Outcome(score, p_value, _decisions(verdict))
 
 
 def _decisions(verdict: Verdict) -> AnyArray:

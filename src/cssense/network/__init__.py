@@ -3,6 +3,7 @@
 from cssense.network.average import Average
 from cssense.network.iteration import ConsensusResult, consensus
 from cssense.network.links import Links
+from cssense.network.moving import MovingNetwork
 from cssense.network.topology import geometric_network, random_network
 from cssense.network.weights import consensus_weights, convergence_rate
 
@@ -10,6 +11,7 @@ __all__ = [
     "Average",
     "ConsensusResult",
     "Links",
+    "MovingNetwork",
     "consensus",
     "consensus_weights",
     "convergence_rate",

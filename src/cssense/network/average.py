@@ -1,5 +1,6 @@
 """`Average`: the one way in which a detector mixes sensors."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.frames import slots_last, to_array
-from cssense._base.types import AnyArray, FloatArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.network.mixing import Mixing, Place
 
 
@@ -50,25 +51,47 @@ class Average:
         """Whether every sensor gets the true mean: at a fusion centre, or after full consensus."""
         return self._mixing.rows_agree
 
-    def compact(self, values: ArrayLike) -> AnyArray:
-        """The same as a call, but with one row if `is_exact`, so that later work is done once."""
+    @property
+    def can_change(self) -> bool:
+        """Whether sensors may come and go: on a `MovingNetwork`, and in a `Sensor`."""
+        return self._mixing.can_change
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it serves a `Sensor`, whose arrays have no row but its own."""
+        return self._mixing.is_local
+
+    def compact(self, values: ArrayLike, *, complete: bool = False) -> AnyArray:
+        """The same as a call, but with one row if `is_exact`, so that later work is done once.
+
+        `complete` promises that no sensor ever has a NaN here, which halves a `Sensor`'s message.
+        """
         array, mixing = _check_values(values), self._mixing
-        missing = np.isnan(array)
         if array.dtype.kind == "c":
-            real, imaginary = self.compact(np.where(missing, np.nan, [array.real, array.imag]))
+            parts = np.where(np.isnan(array), np.nan, [array.real, array.imag])
+            real, imaginary = self.compact(parts, complete=complete)
             return np.asarray(real + 1j * imaginary)
-        n_sent = array.size // array.shape[-2] * mixing.n_rounds * mixing.messages_per_round
-        self._traffic.n_messages += round(n_sent * self._counted)
-        if not missing.any():
+        self._count(array)
+        if complete or not self._may_lack(missing := np.isnan(array)):
             return mixing.send(array, self._place)
         # A value travels with its weight, 1 or 0, and each sensor divides the two at the end.
-        total = mixing.send(np.where(missing, 0, array), self._place)
-        return divide(total, mixing.weigh(1.0 * ~missing, self._place, 1))
+        filled = np.where(missing, 0, array)
+        return divide(*mixing.with_weight(filled, 1.0 * ~missing, self._place, None))
+
+    def with_gain(self, values: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        """`compact` for complete, real `values`, and the share that it leaves of their variance.
+
+        That noise gain is ``sum(w**2)``, and 1 for a sensor that is cut off. A `Sensor` measures
+        it, and needs no `n_sensors`. The first axis of `values` holds quantities that travel
+        together, and the gain lacks it.
+        """
+        self._count(array := _check_values(values))
+        return self._mixing.with_gain(array, self._place)
 
     def count(self, values: ArrayLike) -> FloatArray:
         """The number of values in each sensor's average."""
         present = 1.0 * ~np.isnan(_check_values(values))
-        return np.broadcast_to(self._mixing.weigh(present, self._place, 0), present.shape).copy()
+        return np.broadcast_to(self._mixing.weigh(present, self._place, 0), present.shape).round()
 
     def effective_count(self, values: ArrayLike) -> FloatArray:
         """``sum(w)**2 / sum(w**2)``: the average has the variance of one value over this.
@@ -84,19 +107,47 @@ class Average:
         Order 1 is the mean, 2 the variance and 3 the third central moment. They are for working out
         a threshold from what the sensors know beforehand, and do not count as messages.
         """
-        array, weigh = _check_values(cumulants), self._mixing.weigh
-        if not (missing := np.isnan(array)).any():
-            return weigh(array, self._place, order)
-        total = weigh(np.where(missing, 0, array), self._place, order)
-        return divide(total, weigh(1.0 * ~missing, self._place, 1) ** order)
+        array, mixing = _check_values(cumulants), self._mixing
+        if not self._may_lack(missing := np.isnan(array)):
+            return mixing.weigh(array, self._place, order)
+        filled = np.where(missing, 0, array)
+        total, weight = mixing.with_weight(filled, 1.0 * ~missing, self._place, order)
+        return divide(total, weight**order)
 
     def shifted(self, n_slots: int, *, counted: float = 1.0) -> "Average":
         """The average for values that start `n_slots` later. Random links differ from slot to slot.
 
         Only the share `counted` of what it sends adds to the run's `n_messages`.
         """
-        place = self._place._replace(first_slot=self._place.first_slot + n_slots)
+        return self._at(counted, first_slot=self._place.first_slot + n_slots)
+
+    def at_once(self) -> "Average":
+        """The average for values that all travel in its first slot, whichever slots they tell of.
+
+        It is for sending remembered slots anew: a radio has no other links than the present ones.
+        """
+        place = self._place
+        return self._at(sent_in=place.first_slot if place.sent_in is None else place.sent_in)
+
+    def alongside(self) -> "Average":
+        """The average for values that nothing sent later in this update depends on.
+
+        A threshold's moments are such values. A `Sensor` sends them with the next ones, and so
+        saves their rounds.
+        """
+        return self._at(alongside=True) if self.is_local else self
+
+    def _at(self, counted: float = 1.0, **changes: Any) -> "Average":
+        place = self._place._replace(**changes)
         return average_over(self._mixing, place, self._traffic, self._counted * counted)
+
+    def _may_lack(self, missing: BoolArray) -> bool:
+        """A radio cannot know whether the others have their values."""
+        return self._mixing.is_local or bool(missing.any())
+
+    def _count(self, array: AnyArray) -> None:
+        n_sent = math.prod(array.shape[:-2]) * self._mixing.n_sent(array.shape[-1], self._place)
+        self._traffic.n_messages += round(n_sent * self._counted)
 
 
 def average_over(mixing: Mixing, place: Place, traffic: Traffic, counted: float = 1.0) -> Average:

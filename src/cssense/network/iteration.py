@@ -111,18 +111,18 @@ def consensus(
     total, weight = np.where(present, start, 0), None if present.all() else 1.0 * present
     largest, wanted = np.abs(total).max(axis=0), present.any(axis=0)
 
-    step: Callable[[FloatArray, int, FloatArray | None], FloatArray]
+    step: Callable[[FloatArray, int, bool], FloatArray]
     if links.is_random:
         random = RandomLinks(topology, links, max_iter, converged=False)
         place = Place(int(check_rng(rng).integers(2**63)))
         per_round = random.messages_per_round
 
-        def step(held: FloatArray, index: int, full_scale: FloatArray | None) -> FloatArray:
-            return random.run(held, place, range(index, index + 1), full_scale)
+        def step(held: FloatArray, index: int, exact: bool) -> FloatArray:
+            return random.run(held, place, range(index, index + 1), exact=exact)
     else:
         matrix, per_round = round_matrix(topology, links), 2 * len(topology.edges)
 
-        def step(held: FloatArray, index: int, full_scale: FloatArray | None) -> FloatArray:
+        def step(held: FloatArray, index: int, exact: bool) -> FloatArray:
             return np.asarray(matrix @ held)
 
     def held() -> FloatArray:
@@ -137,8 +137,8 @@ def consensus(
 
     n_rounds, steps = 0, [shaped(held())]
     while n_rounds < max_iter and not (tol > 0 and agree()):
-        total = step(total, n_rounds, largest)
-        weight = None if weight is None else step(weight, n_rounds, None)
+        total = step(total, n_rounds, False)
+        weight = None if weight is None else step(weight, n_rounds, True)
         n_rounds += 1
         if trace:
             check_memory("the trace", 2.0 * array.nbytes * (n_rounds if tol else max_iter))

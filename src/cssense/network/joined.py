@@ -16,7 +16,7 @@ class _Joined(Mixing):
     def __init__(self, mixings: list[Mixing]) -> None:
         n_rounds = max(mixing.n_rounds for mixing in mixings)
         super().__init__(n_rounds, sum(mixing.messages_per_round for mixing in mixings))
-        self.mixings = mixings
+        self.mixings, self.can_change = mixings, any(mixing.can_change for mixing in mixings)
 
     def send(self, values: FloatArray, place: Place) -> FloatArray:
         """What each sensor holds after the rounds."""
@@ -42,6 +42,10 @@ class Parts(_Joined):
     def __init__(self, rows: list[IntArray], mixings: list[Mixing]) -> None:
         super().__init__(mixings)
         self.rows = rows
+
+    def n_sent(self, n_slots: int, place: Place) -> int:
+        """The values that cross links for one quantity."""
+        return sum(mixing.n_sent(n_slots, place) for mixing in self.mixings)
 
     def _apply(self, values: FloatArray, place: Place, power: int | None) -> FloatArray:
         mixed = np.empty(values.shape)
@@ -70,7 +74,6 @@ def mixing_of_parts(topology: Topology, links: Links, n_rounds: int | None) -> M
     return mixings[0] if len(mixings) == 1 else Parts(list(rows), mixings)
 
 
-def mixing_per_trial(topologies: list[Topology], links: Links, n_rounds: int | None) -> Mixing:
-    """The mixing of trials that each have a graph of their own."""
-    mixings = [mixing_of_parts(topology, links, n_rounds) for topology in topologies]
+def mixing_per_trial(mixings: list[Mixing]) -> Mixing:
+    """The mixing of trials that each have one of their own."""
     return mixings[0] if all(mixing.rows_agree for mixing in mixings) else PerTrial(mixings)

@@ -28,6 +28,15 @@ def _uniform(key: np.uint64, index: int) -> float:
     return (np.int64(_hash(key, index) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+@inlined
+def _quantised(value: float, bits: int, dither: float) -> float:
+    """One of ``2**bits`` levels between plus and minus the next power of two, unbiased."""
+    if not 1e-280 < abs(value) < 1e280:
+        return value
+    step = math.ldexp(2 / (2.0**bits - 1), math.frexp(value)[1])
+    return float((np.floor(value / step - 0.5 + dither) + 0.5) * step)
+
+
 @kernel
 def slot_keys(seed: int, trials: IntArray, slots: IntArray) -> AnyArray:
     """The key of each trial and slot, flattened."""
@@ -47,13 +56,13 @@ def run_rounds(
     weights: FloatArray,
     loss: float,
     gossip: bool,
-    steps: FloatArray,
+    bits: int,
     noise: float,
 ) -> None:
     """Mix `values`, ``(n_keys, n_quantities, n_sensors)``, in place.
 
-    A slot's quantities travel together, so they share its losses. `steps`, ``(n_keys,
-    n_quantities)``, are the quantiser's (0 for none), and `noise` is a relative deviation.
+    A slot's quantities travel together, so they share its losses. `bits` is 0 for exact values,
+    and `noise` is a relative deviation.
     """
     n_sensors = values.shape[2]
     sent, live = np.empty(n_sensors), np.empty(len(edges))
@@ -66,15 +75,14 @@ def run_rounds(
                 lost = loss > 0 and _uniform(_hash(key, _LOSS), edge) < loss
                 live[edge] = 0.0 if lost else weights[edge]
             for quantity in range(values.shape[1]):
-                held, step = values[slot, quantity], steps[slot, quantity]
+                held = values[slot, quantity]
                 dither = _hash(_hash(key, _DITHER), quantity)
                 hiss = _hash(_hash(key, _NOISE), quantity)
                 for index in range(2 * (stop - first) if gossip else n_sensors):
                     sensor = edges[first, index] if gossip else index
                     sent[sensor] = held[sensor]
-                    if step > 0:
-                        level = np.floor(held[sensor] / step - 0.5 + _uniform(dither, sensor))
-                        sent[sensor] = (level + 0.5) * step
+                    if bits:
+                        sent[sensor] = _quantised(held[sensor], bits, _uniform(dither, sensor))
                 for edge in range(first, stop):
                     a, b = edges[edge, 0], edges[edge, 1]
                     flow = live[edge] * (sent[b] - sent[a])

@@ -28,9 +28,9 @@ class Links:
     loss
         Probability that a link fails in a round. It fails both ways, so the mean is kept.
     bits
-        Bits per message, spread over plus and minus the slot's largest magnitude, as by a gain
-        control that the sensors share. Messages are dithered and each sensor subtracts what it
-        sent, so the mean is kept. Sensors then agree to about one step.
+        Bits per value, spread over plus and minus the next power of two above it. The sender
+        picks that range by itself, and its exponent is sent besides. Values are dithered and each
+        sensor subtracts what it sent, so the mean is kept. Sensors then agree to about one step.
     snr_db
         Each received message gets Gaussian noise this far below its own power. The mean is kept
         on average, but its error grows with every round.

@@ -31,14 +31,19 @@ class Place(NamedTuple):
     """Where some values stand in a run. Random links draw by it."""
 
     seed: int = 0
-    n_trials: int = 1
+    n_trials: int = 1  # over all leading axes, that of the channels too
     first_slot: int = 0
+    n_channels: int = 1  # so many trials in a row share their messages
+    sent_in: int | None = None  # the slot in which all values travel, if not each in its own
+    alongside: bool = False  # they may wait for the next values that are sent
 
 
 class Mixing:
     """The exact mean: a fusion centre, or consensus that has converged."""
 
     rows_agree = True
+    can_change = False  # from slot to slot, in a way that a detector cannot learn
+    is_local = False  # it serves one radio, which has no row but its own
 
     def __init__(self, n_rounds: int = 0, messages_per_round: int = 0) -> None:
         self.n_rounds, self.messages_per_round = n_rounds, messages_per_round
@@ -52,6 +57,29 @@ class Mixing:
         """``sum_j w_ij**power * values_j``, with w the weights after the rounds, and 0**0 = 0."""
         total: FloatArray = np.add.reduce(values, axis=-2, keepdims=True)
         return total * float(values.shape[-2]) ** -power
+
+    def with_weight(
+        self, values: FloatArray, present: FloatArray, place: Place, power: int | None
+    ) -> tuple[FloatArray, FloatArray]:
+        """`send`, or `weigh` if there is a `power`; and the weight of the values `present`."""
+        total = self.send(values, place) if power is None else self.weigh(values, place, power)
+        return total, self.weigh(present, place, 1)
+
+    def with_gain(self, values: FloatArray, place: Place) -> tuple[FloatArray, FloatArray]:
+        """`send`, and the sum of the squared weights for each index of the first axis."""
+        return self.send(values, place), self.weigh(np.ones(values.shape[1:]), place, 2)
+
+    def n_sent(self, n_slots: int, place: Place) -> int:
+        """The values that cross links for one quantity."""
+        return n_slots * self.n_rounds * self.messages_per_round
+
+    def n_sensors(self, n_rows: int) -> int:
+        """The size of the network that values with so many rows belong to."""
+        return n_rows
+
+    def own(self, column: AnyArray) -> AnyArray:
+        """Those rows of a ``(..., n_sensors, 1)`` array that the values have."""
+        return column
 
 
 class PerfectLinks(Mixing):
@@ -107,27 +135,20 @@ class RandomLinks(Mixing):
 
     def send(self, values: FloatArray, place: Place) -> FloatArray:
         """What each sensor holds after the rounds."""
-        return self.run(values, place, range(self.n_rounds), np.abs(values).max(axis=-2))
+        return self.run(values, place, range(self.n_rounds), exact=False)
 
     def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``, with the weights that this slot's losses left."""
         if self.converged:
             return super().weigh(values, place, power)
         if power == 1:
-            return self.run(values, place, range(self.n_rounds))
+            return self.run(values, place, range(self.n_rounds), exact=True)
         return self._from_weights(values, place, power)
 
-    def run(
-        self, values: FloatArray, place: Place, rounds: range, full_scale: FloatArray | None = None
-    ) -> FloatArray:
-        """Some of the rounds. Without a `full_scale` per slot, what arrives is exact."""
+    def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
+        """Some of the rounds. If `exact`, what arrives is neither quantised nor disturbed."""
         slots = _by_slot(values, place)
-        steps, noise = np.zeros(slots.shape[:2]), 0.0
-        if full_scale is not None and self.links.bits:
-            steps = _by_slot(full_scale[..., None, :], place)[..., 0] * 2 / (2**self.links.bits - 1)
-        if full_scale is not None and self.links.snr_db is not None:
-            noise = 10 ** (-self.links.snr_db / 20)
-        self._run(slots, self._keys(place, values.shape[-1]), rounds, steps, noise)
+        self._run(slots, self._keys(place, values.shape[-1]), rounds, exact)
         return _by_sensor(slots, values.shape, place)
 
     def _from_weights(self, values: FloatArray, place: Place, power: int) -> FloatArray:
@@ -138,25 +159,24 @@ class RandomLinks(Mixing):
         for first in range(0, len(keys), size := max(2**18 // n**2, 1)):
             block = slice(first, first + size)
             weights = np.tile(np.eye(n), (len(keys[block]), 1, 1))
-            self._run(weights, keys[block], range(self.n_rounds), np.zeros(weights.shape[:2]), 0.0)
+            self._run(weights, keys[block], range(self.n_rounds), exact=True)
             slots[block] = slots[block] @ (weights**power if power else 1.0 * (weights != 0))
         return _by_sensor(slots, values.shape, place)
 
     def _keys(self, place: Place, n_slots: int) -> AnyArray:
         from cssense.network.kernels import slot_keys
 
-        return slot_keys(
-            place.seed, np.arange(place.n_trials), place.first_slot + np.arange(n_slots)
-        )
+        trials = np.arange(place.n_trials) // place.n_channels
+        return slot_keys(place.seed, trials, place.first_slot + np.arange(n_slots))
 
-    def _run(
-        self, slots: FloatArray, keys: AnyArray, rounds: range, steps: FloatArray, noise: float
-    ) -> None:
+    def _run(self, slots: FloatArray, keys: AnyArray, rounds: range, exact: bool) -> None:
         from cssense.network.kernels import run_rounds
 
-        links = float(self.links.loss), bool(self.links.gossip)
-        span = rounds.start, rounds.stop
-        run_rounds(slots, keys, span, self.edges, self.weights, *links, steps, noise)
+        links, span = self.links, (rounds.start, rounds.stop)
+        bits = 0 if exact else int(links.bits or 0)
+        noise = 0.0 if exact or links.snr_db is None else 10 ** (-links.snr_db / 20)
+        flaws = float(links.loss), bool(links.gossip), bits, noise
+        run_rounds(slots, keys, span, self.edges, self.weights, *flaws)
 
 
 def make_mixing(topology: Topology, links: Links, n_rounds: int | None) -> Mixing:

@@ -22,7 +22,7 @@ from cssense._base.checks import (
 from cssense._base.memory import check_memory
 from cssense._base.types import FloatArray, IntArray, Seed
 
-_BYTES_PER_EDGE = 300.0  # in a networkx graph
+BYTES_PER_EDGE = 300.0  # in a networkx graph
 
 
 def random_network(n_sensors: int, connectivity: float, *, rng: Seed = None) -> nx.Graph:
@@ -45,7 +45,7 @@ def random_network(n_sensors: int, connectivity: float, *, rng: Seed = None) -> 
             f"connectivity must be at least {2 / n:.3g} to connect {n} sensors with {n - 1} edges, "
             f"got {connectivity} ({n_edges} edges)"
         )
-    check_memory(f"a graph of {n_edges} edges", _BYTES_PER_EDGE * n_edges)
+    check_memory(f"a graph of {n_edges} edges", BYTES_PER_EDGE * n_edges)
     generator = check_rng(rng)
     graph = nx.empty_graph(n)
     if n > 1:
@@ -71,7 +71,7 @@ def geometric_network(positions_m: ArrayLike, range_m: float) -> nx.Graph:
     positions = check_positions("positions_m", positions_m)
     reach = scalar("range_m", check_positive("range_m", range_m))
     tree = KDTree(positions)
-    check_memory("this graph", _BYTES_PER_EDGE * tree.count_neighbors(tree, reach) / 2)
+    check_memory("this graph", BYTES_PER_EDGE * tree.count_neighbors(tree, reach) / 2)
     graph = nx.Graph()
     graph.add_nodes_from((row, {"pos": tuple(p)}) for row, p in enumerate(positions.tolist()))
     graph.add_edges_from(within_range(positions, reach).edges.tolist())

@@ -1,7 +1,9 @@
 """P-values measured on labelled data."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cssense._base.checks import as_floats
 from cssense._base.results import warn
 from cssense._base.types import BoolArray, FloatArray
 from cssense.detectors.protocol import Verdict
@@ -10,7 +12,7 @@ from cssense.detectors.protocol import Verdict
 class Calibration:
     """The scores of idle slots: for each sensor, or for all if they agree."""
 
-    score_version = 0  # for a calibration that was pickled without one
+    score_version: int | None = 0  # for a calibration that was pickled without one
 
     def __init__(self, verdict: Verdict, counted: BoolArray, n_sensors: int, pfa: float) -> None:
         """Keep the scores of the `counted` slots, which are idle."""
@@ -26,6 +28,20 @@ class Calibration:
                 f"calibrated on {fewest} idle slots, too few to hold pfa={pfa:g} on new data; "
                 f"give at least {10 / pfa:.0f}"
             )
+
+    @classmethod
+    def of_scores(cls, idle_scores: ArrayLike, pfa: float) -> "Calibration":
+        """That of one sensor, from scores of today's detector."""
+        scores = as_floats("idle_scores", idle_scores).reshape(1, -1)
+        if np.isnan(scores).all():
+            raise ValueError("idle_scores must hold scores, got none")
+        calibration = cls(Verdict(scores), np.array(True), 1, pfa)
+        calibration.score_version = None
+        return calibration
+
+    def fits(self, verdict: Verdict) -> bool:
+        """Whether its scores have the verdict's scale."""
+        return self.score_version in (None, verdict.score_version)
 
     def p_value(self, score: FloatArray) -> FloatArray:
         """The share of each sensor's idle scores that are as high."""

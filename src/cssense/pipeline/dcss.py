@@ -22,11 +22,12 @@ from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
 from cssense._base.results import warn
 from cssense._base.types import BoolArray, Seed
 from cssense.detectors import Detector, PosteriorDetector
-from cssense.energy import NoiseFloor, check_noise
+from cssense.energy import NoiseFloor, check_noise, floor_channels
 from cssense.io import EnergyTable, Recording
 from cssense.network.average import Traffic
 from cssense.network.links import Links, check_links
 from cssense.network.mixing import Mixing, make_mixing
+from cssense.network.moving import Moving, MovingNetwork, check_moving
 from cssense.network.topology import check_network
 from cssense.pipeline.calibration import Calibration, hold_out
 from cssense.pipeline.engine import Engine
@@ -42,8 +43,8 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     network
-        A connected, undirected graph of the sensors. ``None`` is an ideal fusion centre, or one
-        sensor for 1-D input.
+        A connected, undirected graph of the sensors, or a `MovingNetwork`. ``None`` is an ideal
+        fusion centre, or one sensor for 1-D input.
     detector
         ``None`` is `PosteriorDetector`, which needs nothing to be given.
     pfa
@@ -60,6 +61,9 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         Other weights, or imperfect links.
     rng
         For random links.
+    n_channels
+        The axis before the sensors' holds so many channels. Unlike trials, they travel in the same
+        messages, and so share the links' losses. A floor with an axis of channels implies it.
 
     Examples
     --------
@@ -70,9 +74,11 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
     (10, 2000)
     """
 
+    n_channels = None  # for a pipeline that was pickled without one
+
     def __init__(
         self,
-        network: nx.Graph | None = None,
+        network: nx.Graph | MovingNetwork | None = None,
         detector: Detector | None = None,
         *,
         pfa: float = 0.01,
@@ -81,9 +87,11 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         nodes: Sequence[Hashable] | None = None,
         links: Links | None = None,
         rng: Seed = None,
+        n_channels: int | None = None,
     ) -> None:
         self.network, self.detector, self.pfa, self.noise = network, detector, pfa, noise
         self.n_rounds, self.nodes, self.links, self.rng = n_rounds, nodes, links, rng
+        self.n_channels = n_channels
 
     def run(
         self, energies: ArrayLike | EnergyTable, *, true_busy: ArrayLike | None = None
@@ -222,20 +230,27 @@ def check_pipeline(pipeline: DCSSPipeline) -> Engine:
         None if pipeline.n_rounds is None else check_count("n_rounds", pipeline.n_rounds, minimum=0)
     )
     topology, mixing = None, Mixing()
-    if pipeline.network is not None:
+    if isinstance(pipeline.network, MovingNetwork):
+        timeline = check_moving(pipeline.network, pipeline.nodes)
+        topology, mixing = timeline.topologies[0], Moving(timeline, links, n_rounds)
+    elif pipeline.network is not None:
         topology = check_network(pipeline.network, pipeline.nodes)
         mixing = make_mixing(topology, links, n_rounds)
     elif links != Links() or n_rounds is not None or pipeline.nodes is not None:
         raise ValueError("n_rounds, nodes and links need a network, got network=None")
+    noise, n_channels = check_noise(pipeline.noise), pipeline.n_channels
     return Engine(
         detector=PosteriorDetector() if pipeline.detector is None else pipeline.detector,
-        noise=check_noise(pipeline.noise),
+        noise=noise,
         pfa=scalar("pfa", check_probability("pfa", pipeline.pfa)),
         topology=topology,
         links=links,
         n_rounds=n_rounds,
         mixing=mixing,
         calibration=getattr(pipeline, "calibration_", None),
+        n_channels=floor_channels(noise)
+        if n_channels is None
+        else check_count("n_channels", n_channels),
     )
 
 

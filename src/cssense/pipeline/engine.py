@@ -39,6 +39,7 @@ class Engine:
     mixing: Mixing
     calibration: Calibration | None
     seed: int = 0  # of the random links
+    n_channels: int | None = None
     tracker: Tracker = field(init=False, repr=False)
     n_slots: int = field(init=False, default=0)
     n_messages: int = field(init=False, default=0)  # for the last chunk
@@ -50,10 +51,9 @@ class Engine:
             return len(self.topology.nodes)
         if self.calibration is not None:
             return self.calibration.n_sensors
-        floors = (
-            np.size(a) for a in (self.noise.mean, self.noise.dof) if a is not None and np.ndim(a)
-        )
-        return max(floors, default=None)
+        floors = [np.shape(a) for a in (self.noise.mean, self.noise.dof) if a is not None]
+        # A floor for each channel may have one column for all sensors.
+        return max((s[-1] for s in floors if len(s) == 1 or s[1:] > (1,)), default=None)
 
     def started(self, seed: int) -> "Engine":
         """A new run with these settings. A bad parameter of the detector is refused here."""
@@ -70,13 +70,18 @@ class Engine:
         """The next slots, as the detector gets them."""
         *trials, n_sensors, n_slots = slots.shape
         self._check_size(n_sensors)
-        mean, dof = floor_columns(self.noise, n_sensors)
+        mean, dof = floor_columns(self.noise, slots.shape[:-1])
         values = slots.values
         if not self.detector.needs_samples:
             values = values.copy() if mean is None else values / mean
         elif not self.detector.needs_floor:  # The floor is not that of whatever it measures.
             mean = dof = None
-        place = Place(self.seed, math.prod(trials), self.n_slots)
+        if self.n_channels is not None and trials[-1:] != [self.n_channels]:
+            raise ValueError(
+                f"energies must be (..., {self.n_channels}, n_sensors, n_slots) for that many "
+                f"channels, got {slots.shape}"
+            )
+        place = Place(self.seed, math.prod(trials), self.n_slots, self.n_channels or 1)
         return Chunk(
             values,
             average_over(self.mixing, place, traffic),
@@ -99,14 +104,15 @@ class Engine:
         *,
         sensor: int | IntArray | None = None,
         n_wanted: int | None = None,
+        **fields: Any,
     ) -> Verdict:
         """The verdict on all slots or the last `n_wanted`, at all sensors or one.
 
-        Its `busy` is ``None`` if the detector has no way to decide.
+        Its `busy` is ``None`` if the detector has no way to decide. `fields` go into the chunk.
         """
         chunk = self.chunk(slots, true_busy, traffic := Traffic())
-        if n_wanted or sensor is not None:
-            chunk = replace(chunk, n_wanted=n_wanted or chunk.n_wanted, sensor=sensor)
+        if n_wanted or sensor is not None or fields:
+            chunk = replace(chunk, n_wanted=n_wanted or chunk.n_wanted, sensor=sensor, **fields)
         verdict = ask(self.tracker.update, chunk)
         self.n_slots, self.n_messages = self.n_slots + slots.shape[-1], traffic.n_messages
 
@@ -115,7 +121,7 @@ class Engine:
             None if a is None else chunk.narrow(a) for a in (verdict.p_value, verdict.busy)
         )
         if self.calibration is not None:
-            if self.calibration.score_version == verdict.score_version:
+            if self.calibration.fits(verdict):
                 p_value = chunk.narrow(self.calibration.p_value(score))
             else:
                 verdict = replace(verdict, contradiction=_STALE_CALIBRATION)

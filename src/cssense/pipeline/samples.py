@@ -62,7 +62,7 @@ class Measurer:
         self, detector: Detector, noise: NoiseFloor, shape: tuple[int, ...], n_samples: int
     ) -> None:
         self.detector, self.shape, self.n_samples = detector, shape, n_samples
-        mean, _ = floor_columns(noise, shape[-2])
+        mean, _ = floor_columns(noise, shape[:-1])
         self.scale = np.ones(1) if mean is None else np.sqrt(n_samples / mean)[..., None]
 
     def add(self, samples: AnyArray, slots: slice, first_axis: slice = slice(None)) -> None:

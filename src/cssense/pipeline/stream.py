@@ -78,7 +78,8 @@ class Stream:
         """Decide on the next slots. The result has the shape of `chunk`.
 
         A chunk is ``(..., n_sensors, n_slots)``. A 1-D chunk is one slot of a stream with several
-        sensors, and several slots of a stream with one. A chunk that is refused changes nothing.
+        sensors, and several slots of a stream with one. With channels, one slot is
+        ``(n_channels, n_sensors)``. A chunk that is refused changes nothing.
         """
         with self._lock:
             engine, state = self._ready(), self._state
@@ -130,7 +131,9 @@ class Stream:
         chunk, labels = slots_last("chunk", chunk, self._state.n_sensors)
         values, n_sensors = as_floats("chunk", chunk), self._state.n_sensors
         energies = check_energies(np.atleast_1d(values), "chunk")
-        if energies.ndim == 1 and n_sensors == 1:
+        if energies.ndim == 2 and engine.n_channels is not None:
+            energies = energies[..., None]
+        elif energies.ndim == 1 and n_sensors == 1:
             energies = energies[None]
         elif energies.ndim == 1:
             if n_sensors is None and energies.size > 1:

@@ -67,16 +67,26 @@ class _Filter:
     def update(self, chunk: Chunk) -> Verdict:
         if chunk.dof is None or not chunk.floor_given:
             raise ValueError("KnownParameterDetector needs noise=NoiseFloor(mean, dof), got less")
-        snr = check_per_sensor("snr_db", self.snr, chunk.energies.shape[-2])
-        law, histogram = _idle_law(tuple(snr.flat), tuple(chunk.dof.flat), *self.rates)
+        snr = check_per_sensor("snr_db", self.snr, chunk.n_sensors)
+        dofs = dof_of_all(chunk, "KnownParameterDetector")
+        law, histogram = _idle_law(tuple(snr.flat), dofs, *self.rates)
+        law = RatioLaw(*map(chunk.own, law))
         alpha, beta = np.reshape(self.rates, (2, 1, 1))
-        ratios = _log_ratio(chunk.energies, snr, chunk.dof)
+        ratios = _log_ratio(chunk.energies, chunk.own(snr), chunk.dof)
         score, p_value, busy = score_slots(
             ratios, law, chunk.average, (alpha, beta, self.busy), histogram, chunk.n_wanted
         )
         self.busy, busy = busy[..., -1:], busy[..., -chunk.n_wanted :]
         ahead = predict(busy, alpha, beta)
         return Verdict(score, p_value, probability_busy=busy, probability_busy_next=ahead)
+
+
+def dof_of_all(chunk: Chunk, name: str) -> tuple[float, ...]:
+    """Each sensor's degrees of freedom. A `Sensor` takes the others' to be its own."""
+    by_channel = np.reshape(np.asarray(chunk.dof), (-1, chunk.shape[-2]))
+    if np.ptp(by_channel, axis=0).any():
+        raise ValueError(f"{name} needs the same noise.dof on all channels, got several")
+    return tuple(np.broadcast_to(by_channel[0], chunk.n_sensors).tolist())
 
 
 def _log_ratio(energies: FloatArray, snr: FloatArray, dof: FloatArray) -> FloatArray:

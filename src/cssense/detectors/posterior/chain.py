@@ -68,14 +68,17 @@ def score_slots(
     sent[0] = np.where(present, ratios, 0)
     for quantity, moment in enumerate(law, start=1):
         np.multiply(present, moment, out=sent[quantity])
-    size = ratios.shape[-2] if average.is_exact else average.effective_count(np.ones(ratios.shape))
-    sums = average.compact(sent) * size
+    size: FloatArray | int = ratios.shape[-2]
+    if not average.is_exact:
+        size = average.alongside().effective_count(np.ones(ratios.shape))
+    # After few rounds the weights are unequal, and the variance is not the plain sum.
+    variance = average.alongside().cumulant(sent[2], 2) * size**2
+    sums = average.compact(sent, complete=True) * size
     found = infer(sums[0], *chain)
 
     wanted = np.s_[..., ratios.shape[-1] - n_wanted :]
     ratio, mean, plain, third = sums[wanted]
-    # After few rounds the weights are unequal, and the variance is not the plain sum.
-    variance = (average.cumulant(sent[2], 2) * size**2)[wanted]
+    variance = variance[wanted]
     heard = variance > 0
     variance, plain = np.where(heard, variance, np.nan), np.maximum(plain, 1e-100)
     score = np.where(heard, ratio + special.logit(found.predicted[wanted]), np.nan)

@@ -18,6 +18,9 @@ _SCORE_VERSION = 1
 class PosteriorTracker:
     """Refits fall on slots fixed in advance, so no result depends on how the slots arrive.
 
+    One more falls `FIRST_REFIT` slots after a radio joins. That radio then gets the network's
+    remembered series to learn from, and need not wait for the next one.
+
     `past` are slots to learn from before the first ones that are judged.
     """
 
@@ -30,6 +33,14 @@ class PosteriorTracker:
         self.energies: list[FloatArray] = []
         self.busy: list[FloatArray] = []  # P(busy) in the remembered slots
 
+    def __deepcopy__(self, memo: object) -> "PosteriorTracker":
+        """A `Sensor` copies its tracker in every slot. Remembered arrays are never written to."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), energies=list(self.energies), busy=list(self.busy))
+        if self.n_slots:
+            twin.learner = self.learner.copy()
+        return twin
+
     def update(self, chunk: Chunk) -> Verdict:
         """Judge the slots that follow those of the last call."""
         if self.past is not None:
@@ -39,12 +50,15 @@ class PosteriorTracker:
         if not self.n_slots:
             given = Given(chunk.floor_given, chunk.dof, chunk.uncertainty_db, self.wander_db)
             first_slot = chunk.energies[..., :1]
-            self.learner = Learner(first_slot, given, self.memory, chunk.average.compact)
+            self.learner = Learner(first_slot, given, self.memory, chunk.average.at_once())
             self.report = report_sensors(self.learner, chunk.energies[..., :0], np.zeros(0))
+        if chunk.n_missed:
+            return self._miss(chunk)
         n_new, first, parts = chunk.energies.shape[-1], 0, []
         while first < n_new:
-            if self.n_slots == self.next_refit:
+            if self.n_slots == self.next_refit or chunk.since_join == FIRST_REFIT:
                 self._refit(chunk, first)
+                self._schedule(self.n_slots + 1)
             stop = min(first + self.next_refit - self.n_slots, n_new)
             parts.append(self._judge(chunk, first, stop))
             first = stop
@@ -67,7 +81,7 @@ class PosteriorTracker:
         )
 
     def _judge(self, chunk: Chunk, first: int, stop: int) -> FloatArray:
-        energies, average = chunk.energies[..., first:stop], chunk.average.shifted(first).compact
+        energies, average = chunk.energies[..., first:stop], chunk.average.shifted(first)
         n_wanted = min(max(stop - (chunk.energies.shape[-1] - chunk.n_wanted), 0), stop - first)
         found = self.learner.judge(energies, self.n_slots, n_wanted, average)
         self.energies.append(energies.copy())
@@ -83,10 +97,26 @@ class PosteriorTracker:
             for parts in (self.energies, self.busy)
         )
         n_past = energies.shape[-1]
-        average = chunk.average.shifted(position - n_past).compact
+        average = chunk.average.shifted(position).at_once().shifted(-n_past)
         busy = self.learner.refit(energies, self.n_slots - n_past, busy, average)
         self.energies, self.busy = [energies], [busy]
-        self.next_refit += min(self.n_slots // 2, -(-self.memory // REFITS_PER_MEMORY))
         self.report = report_sensors(self.learner, energies, busy)
         if n_past >= KNOWN_SLOTS:
             self.contradiction = find_contradiction(self.learner)
+
+    def _miss(self, chunk: Chunk) -> Verdict:
+        """Fall in with the network's memory and its schedule."""
+        nothing = np.full((*chunk.shape[:-1], min(chunk.n_missed, self.memory)), np.nan)
+        self.energies.append(nothing)
+        self.busy.append(np.zeros(nothing.shape))
+        self.learner.listens |= self.n_slots < KNOWN_SLOTS <= self.n_slots + chunk.n_missed
+        self.n_slots += chunk.n_missed
+        self._schedule(self.n_slots)
+        return Verdict(chunk.energies)
+
+    def _schedule(self, earliest: int) -> None:
+        """Each wait is half of the time so far, until that is a share of the memory."""
+        longest = -(-self.memory // REFITS_PER_MEMORY)
+        while self.next_refit < min(earliest, 2 * longest):
+            self.next_refit += self.next_refit // 2
+        self.next_refit += max(-((self.next_refit - earliest) // longest), 0) * longest

@@ -1,0 +1,165 @@
+"""Networks whose links come and go."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cssense._base.checks import check_count, check_finite, check_positive, check_type, scalar
+from cssense._base.memory import check_memory
+from cssense._base.types import FloatArray
+from cssense.network.joined import mixing_of_parts
+from cssense.network.links import Links
+from cssense.network.mixing import Mixing, Place
+from cssense.network.topology import BYTES_PER_EDGE, Topology, check_network, within_range
+
+
+@dataclass(frozen=True, eq=False)
+class MovingNetwork:
+    """Graphs on the same nodes, one after another. It goes wherever ``network=`` does in a run.
+
+    A graph may be disconnected. Its parts then average, and decide, by themselves.
+
+    Parameters
+    ----------
+    graphs
+        Undirected networkx graphs. After the last one, the first comes again.
+    hold_slots
+        Slots for which each graph lasts.
+
+    Examples
+    --------
+    >>> network = MovingNetwork([nx.path_graph(3), nx.empty_graph(3)], hold_slots=10)
+    >>> [network.graph_at(slot).number_of_edges() for slot in (9, 10, 20)]
+    [2, 0, 2]
+    """
+
+    graphs: Iterable[nx.Graph]
+    hold_slots: int = 1
+
+    def __post_init__(self) -> None:
+        if isinstance(self.graphs, nx.Graph) or not isinstance(self.graphs, Iterable):
+            raise TypeError(f"graphs must be a list of networkx graphs, got {self.graphs!r:.80}")
+        graphs = tuple(self.graphs)
+        if not graphs:
+            raise ValueError("graphs must hold at least one graph, got none")
+        for index, graph in enumerate(graphs):
+            check_type("each of graphs", graph, nx.Graph, "a networkx graph")
+            if odd := set(graph) ^ set(graphs[0]):
+                raise ValueError(
+                    f"graphs must all have the same nodes, but graphs 0 and {index} differ in "
+                    f"{odd!r:.80}; keep a sensor that is away as a node without links"
+                )
+        object.__setattr__(self, "graphs", graphs)
+        object.__setattr__(self, "hold_slots", check_count("hold_slots", self.hold_slots))
+
+    def __repr__(self) -> str:
+        return f"MovingNetwork(<{len(self._graphs)} graphs>, hold_slots={self.hold_slots})"
+
+    @classmethod
+    def from_positions(
+        cls, positions_m: ArrayLike, range_m: float, *, hold_slots: int = 1
+    ) -> "MovingNetwork":
+        """Link the sensors that are at most `range_m` apart, anew every `hold_slots` slots.
+
+        `positions_m` is ``(n_sensors, n_slots, 2 or 3)``, as in a `Trial` of sensors that move.
+        """
+        tracks, hold = (
+            check_finite("positions_m", positions_m),
+            check_count("hold_slots", hold_slots),
+        )
+        if tracks.ndim != 3 or tracks.size == 0:
+            raise ValueError(
+                f"positions_m must have shape (n_sensors, n_slots, 2 or 3), got {tracks.shape}"
+            )
+        reach = scalar("range_m", check_positive("range_m", range_m))
+        graphs, last = list[nx.Graph](), None
+        for positions in tracks[:, ::hold].swapaxes(0, 1):
+            edges = within_range(positions, reach).edges
+            if last is None:
+                n_items = (len(edges) + len(tracks)) * tracks.shape[1] / hold
+                check_memory("these graphs (hold_slots makes fewer)", BYTES_PER_EDGE * n_items)
+            if last is None or not np.array_equal(edges, last):
+                graph = nx.empty_graph(len(tracks))
+                graph.add_edges_from(edges.tolist())
+            graphs.append(graph)
+            last = edges
+        return cls(graphs, hold)
+
+    def graph_at(self, slot: int) -> nx.Graph:
+        """The graph of a slot, counted from 0."""
+        turn = check_count("slot", slot, minimum=0) // self.hold_slots
+        return self._graphs[turn % len(self._graphs)]
+
+    @property
+    def _graphs(self) -> tuple[nx.Graph, ...]:
+        return tuple(self.graphs)
+
+
+class Timeline(NamedTuple):
+    """A checked `MovingNetwork`."""
+
+    topologies: Sequence[Topology]
+    hold_slots: int
+
+
+def check_moving(network: MovingNetwork, nodes: Iterable[Hashable] | None) -> Timeline:
+    """Read each graph once. The first one gives the order of the rows."""
+    order = check_network(network.graph_at(0), nodes, connected=False).nodes
+    distinct = {id(graph): graph for graph in network.graphs}
+    read = {key: check_network(graph, order, connected=False) for key, graph in distinct.items()}
+    return Timeline([read[id(graph)] for graph in network.graphs], network.hold_slots)
+
+
+class Moving(Mixing):
+    """Each slot's values cross that slot's graph."""
+
+    rows_agree, can_change = False, True
+
+    def __init__(self, timeline: Timeline, links: Links, n_rounds: int | None) -> None:
+        super().__init__(n_rounds or 0)
+        self.timeline, self.links, self.wanted_rounds = timeline, links, n_rounds
+        self.mixings: dict[bytes, Mixing] = {}  # by their edges, and made when first needed
+        self._mixing_of(0)
+
+    def send(self, values: FloatArray, place: Place) -> FloatArray:
+        """What each sensor holds after the rounds."""
+        mixed = np.empty(values.shape)
+        for columns, mixing, there in self._spans(values.shape[-1], place):
+            mixed[..., columns] = mixing.send(values[..., columns], there)
+        return mixed
+
+    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+        """``sum_j w_ij**power * values_j``."""
+        mixed = np.empty(values.shape)
+        for columns, mixing, there in self._spans(values.shape[-1], place):
+            mixed[..., columns] = mixing.weigh(values[..., columns], there, power)
+        return mixed
+
+    def n_sent(self, n_slots: int, place: Place) -> int:
+        """The values that cross links for one quantity."""
+        spans = self._spans(n_slots, place)
+        return sum(mixing.n_sent(part.stop - part.start, there) for part, mixing, there in spans)
+
+    def _spans(self, n_slots: int, place: Place) -> Iterator[tuple[slice, Mixing, Place]]:
+        """The stretches of slots that cross one graph."""
+        hold, first = self.timeline.hold_slots, 0
+        if place.sent_in is not None:
+            yield slice(0, n_slots), self._mixing_of(place.sent_in), place
+            return
+        while first < n_slots:
+            slot = place.first_slot + first
+            stop = min(first + hold - slot % hold, n_slots)
+            yield slice(first, stop), self._mixing_of(slot), place._replace(first_slot=slot)
+            first = stop
+
+    def _mixing_of(self, slot: int) -> Mixing:
+        topologies, hold = self.timeline
+        topology = topologies[slot // hold % len(topologies)]
+        if (key := topology.edges.tobytes()) not in self.mixings:
+            self.mixings[key] = mixing_of_parts(topology, self.links, self.wanted_rounds)
+            self.n_rounds = max(self.n_rounds, self.mixings[key].n_rounds)
+        return self.mixings[key]

@@ -1,0 +1,5 @@
+"""One object per radio."""
+
+from cssense.pipeline.radio.sensor import Sensor
+
+__all__ = ["Sensor"]

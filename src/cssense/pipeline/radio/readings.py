@@ -1,0 +1,70 @@
+"""What one radio hands its detector: a slot's energy or samples, and its own floor."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cssense._base.checks import as_floats, check_energies, check_samples
+from cssense.energy import NoiseFloor
+from cssense.pipeline.engine import Engine
+from cssense.pipeline.inputs import Slots
+from cssense.pipeline.radio.attempt import Seat
+from cssense.pipeline.samples import Source, sample_slots
+
+
+def energy_slot(energy: ArrayLike) -> Slots:
+    """One energy, or one for each channel."""
+    values = as_floats("energy", energy)
+    if values.ndim > 1:
+        raise ValueError(
+            f"energy must be one number, or one for each channel, got shape {values.shape}"
+        )
+    checked = check_energies(np.atleast_1d(values), "energy")
+    return Slots.of(checked.reshape(*values.shape, 1, 1).copy(), values.shape)
+
+
+def sample_slot(samples: ArrayLike, engine: Engine, seat: Seat) -> Slots:
+    """A slot's samples, or a row of them for each channel."""
+    array = check_samples("samples", samples)
+    if array.ndim > 2:
+        raise ValueError(
+            f"samples must be (n_samples,) or (n_channels, n_samples), got shape {array.shape}"
+        )
+    channels = array.shape[:-1]
+    noise = own_floor(engine.noise, channels, seat)
+    slots = sample_slots(Source.of(array[..., None, :]), array.shape[-1], engine.detector, noise)
+    return slots._replace(given=channels)
+
+
+def missed_slots(like: Slots, n_slots: int) -> Slots:
+    """Slots without a value."""
+    shape = (*like.shape[:-1], n_slots)
+    values = np.full(shape + like.values.shape[len(shape) :], np.nan, like.values.dtype)
+    return like._replace(values=values, shape=shape, given=shape)
+
+
+def own_floor(noise: NoiseFloor, channels: tuple[int, ...], seat: Seat) -> NoiseFloor:
+    """One number, or a column of the channels, from a floor that may be the whole network's."""
+
+    def own(name: str, value: ArrayLike | None) -> ArrayLike | None:
+        if value is None or np.ndim(value) == 0:
+            return value
+        table = np.asarray(value)
+        if table.shape == channels:
+            if len(table) == seat.n_sensors and np.ptp(table):
+                raise ValueError(
+                    f"noise.{name} may be one for each of {len(table)} channels or sensors: give "
+                    "it the shape (n_channels, 1) or (1, n_sensors)"
+                )
+            return table[:, None]
+        if (table == table[..., :1]).all():
+            return table[..., :1]
+        if seat.row is None or seat.row >= table.shape[-1]:
+            raise ValueError(
+                f"noise.{name} is one for each of {table.shape[-1]} sensors: give this radio its "
+                f"own floor, or its row= among them, got row={seat.row}"
+            )
+        return table[..., seat.row : seat.row + 1]
+
+    return replace(noise, mean=own("mean", noise.mean), dof=own("dof", noise.dof))  # type: ignore[arg-type]
