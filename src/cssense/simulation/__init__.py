@@ -5,10 +5,12 @@ from cssense.simulation.faults import (
     Fault,
     InterfererFault,
     InvertedFault,
+    LiarFault,
     SpikeFault,
     StuckFault,
 )
 from cssense.simulation.flaws import Impulses, Wander
+from cssense.simulation.movement import RandomWaypoint
 from cssense.simulation.primary_user import (
     MarkovPrimaryUser,
     RenewalPrimaryUser,
@@ -26,9 +28,11 @@ __all__ = [
     "Impulses",
     "InterfererFault",
     "InvertedFault",
+    "LiarFault",
     "MarkovPrimaryUser",
     "Multipath",
     "PathLoss",
+    "RandomWaypoint",
     "RenewalPrimaryUser",
     "ReplayPrimaryUser",
     "Scenario",

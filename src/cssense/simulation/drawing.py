@@ -9,7 +9,8 @@ from cssense._base.checks import check_rng, check_states
 from cssense._base.types import AnyArray, FloatArray, Seed
 from cssense.simulation import receiver
 from cssense.simulation.flaws import impulse_energies, round_decibels, wander_gains
-from cssense.simulation.propagation import draw_positions, held, shadowing_gains
+from cssense.simulation.movement import draw_positions
+from cssense.simulation.propagation import held, shadowing_gains
 
 if TYPE_CHECKING:
     from cssense.simulation.scenario import Scenario
@@ -50,11 +51,12 @@ class Draw:
         user = scenario.primary_user
         states = user.simulate(n_slots, n_trials=n_trials, rng=self.streams["states"])
         self.busy = check_states("the primary user's states", states)[:, first_slot:]
-        self.positions = None
+        self.positions, self.moves, at = None, False, None
         if scenario.positions_m is not None:
-            sizes, stream = (scenario.n_sensors, n_trials), self.streams["positions"]
-            self.positions = draw_positions(scenario.positions_m, *sizes, stream)
-        self.snr = self.busy[:, None] * scenario._nominal_snr(self.positions)  # over the floor
+            whole, stream = (*self.shape[:2], n_slots), self.streams["positions"]
+            self.positions, self.moves = draw_positions(scenario.positions_m, whole, stream)
+            at = self.positions[:, :, first_slot * self.moves :]
+        self.snr = self.busy[:, None] * scenario._nominal_snr(at, self.slots)  # over the floor
         if (fading := scenario.fading) is not None:
             n_draws, self._fade_of_slot = held(fading.hold_slots, self.slots)
             self._fades = fading.gain().rvs((*self.shape[:2], n_draws), self.streams["fading"])
@@ -62,15 +64,19 @@ class Draw:
         if (shadowing := scenario.shadowing) is not None:
             n_draws, draw_of_slot = held(shadowing.hold_slots, self.slots)
             size, stream = (*self.shape[:2], n_draws), self.streams["shadowing"]
-            gains = shadowing_gains(shadowing, self.positions, size, stream)
+            if at is not None and self.moves:  # where they are when each draw begins
+                draws = np.broadcast_to(np.arange(n_draws)[draw_of_slot], len(self.slots))
+                at = at[:, :, np.searchsorted(draws, np.arange(n_draws))]
+            gains = shadowing_gains(shadowing, at, size, stream)
             self.snr = self.snr * gains[..., draw_of_slot]
 
     @property
     def positions_by_trial(self) -> FloatArray | None:
-        """``(n_trials, n_sensors, 2 or 3)``, if the scenario has positions."""
+        """As in a `Trial`, and for all slots, also those before `first_slot`."""
         if self.positions is None:
             return None
-        return np.broadcast_to(self.positions, (*self.shape[:2], self.positions.shape[-1]))
+        positions = self.positions if self.moves else self.positions[:, :, 0]
+        return np.broadcast_to(positions, (self.shape[0], *positions.shape[1:]))
 
     @cached_property
     def floor(self) -> FloatArray:

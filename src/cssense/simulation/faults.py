@@ -6,7 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cssense._base.checks import check_count, check_decibels, check_probability, scalar
+from cssense._base.checks import (
+    check_choice,
+    check_count,
+    check_decibels,
+    check_positive,
+    check_probability,
+    scalar,
+)
 from cssense._base.types import BoolArray, FloatArray
 from cssense.simulation.primary_user import MarkovPrimaryUser, PrimaryUser
 from cssense.simulation.receiver import add_signal, draw_energy
@@ -110,6 +117,39 @@ class SpikeFault(Fault):
         return energies * np.where(
             rng.random(busy.shape) < self.rate, 10 ** (self.level_db / 10), 1
         )
+
+
+@dataclass(frozen=True)
+class LiarFault(Fault):
+    """In a share `rate` of the slots, reports an energy that is false by `strength_db`.
+
+    Parameters
+    ----------
+    claims
+        ``"busy"`` raises the energy, and ``"idle"`` lowers it. ``"opposite"`` knows the true state,
+        and goes against it.
+    in_concert
+        All of `sensors` lie in the same slots.
+    """
+
+    strength_db: float = 6.0
+    rate: float = 0.5
+    claims: str = field(default="opposite", kw_only=True)
+    in_concert: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("claims", self.claims, ("opposite", "busy", "idle"))
+        check_positive("strength_db", self.strength_db, or_zero=True)
+
+    def report(
+        self, energies: FloatArray, busy: BoolArray, dof: int, rng: np.random.Generator
+    ) -> FloatArray:
+        """The energies, some of them multiplied or divided."""
+        n_trials, n_sensors, n_slots = busy.shape
+        lies = rng.random((n_trials, 1 if self.in_concert else n_sensors, n_slots)) < self.rate
+        lowers = busy if self.claims == "opposite" else self.claims == "idle"
+        return energies * 10 ** (lies * np.where(lowers, -self.strength_db, self.strength_db) / 10)
 
 
 @dataclass(frozen=True)

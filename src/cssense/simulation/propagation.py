@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import distance
@@ -11,7 +10,6 @@ from cssense._base.checks import (
     check_count,
     check_decibels,
     check_finite,
-    check_positions,
     check_positive,
     scalar,
 )
@@ -107,19 +105,6 @@ class Multipath:
         return self.delay_samples or range(len(self.powers_db))
 
 
-def draw_positions(
-    positions_m: Any, n_sensors: int, n_trials: int, rng: np.random.Generator
-) -> FloatArray:
-    """A checked copy of fixed positions, or with a leading axis those of a function ``f(rng)``."""
-    if callable(positions_m):
-        drawn = (np.asarray(positions_m(rng)) for _ in range(n_trials))
-        return np.array([draw_positions(each, n_sensors, 1, rng) for each in drawn])
-    positions = check_positions("positions_m", positions_m).copy()
-    if len(positions) != n_sensors:
-        raise ValueError(f"positions_m must have n_sensors={n_sensors} rows, got {len(positions)}")
-    return positions
-
-
 def draw_taps(
     multipath: Multipath, size: tuple[int, ...], is_complex: bool, rng: np.random.Generator
 ) -> AnyArray:
@@ -135,16 +120,22 @@ def shadowing_gains(
     shape: tuple[int, ...],
     rng: np.random.Generator,
 ) -> FloatArray:
-    """Independent draws along the last axis of `shape`, correlated between sensors."""
+    """Independent draws ``(n_trials, n_sensors, n_draws)``, correlated between sensors.
+
+    `positions_m` has those axes too, or 1 for the first or the last, and then the coordinates.
+    """
     offsets = rng.standard_normal(shape)
     if shadowing.decorrelation_m and positions_m is not None:
-        if positions_m.ndim == 3:  # other positions in each trial
-            each = (shadowing_gains(shadowing, at, shape[1:], rng) for at in positions_m)
-            return np.array(list(each))
-        check_memory("the correlation of the shadowing", 32.0 * len(positions_m) ** 2)
-        correlation = np.exp(-distance.cdist(positions_m, positions_m) / shadowing.decorrelation_m)
-        # The added diagonal lets two sensors stand in the same place.
-        offsets = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(positions_m))) @ offsets
+        n_trials, n_sensors, n_draws, _ = positions_m.shape
+        check_memory("the correlation of the shadowing", 32.0 * n_sensors**2)
+        for trial, draw in np.ndindex(n_trials, n_draws):
+            at = positions_m[trial, :, draw]
+            correlation = np.exp(-distance.cdist(at, at) / shadowing.decorrelation_m)
+            # The added diagonal lets two sensors stand in the same place.
+            factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(n_sensors))
+            trials = slice(trial, trial + 1 if n_trials > 1 else None)
+            draws = slice(draw, draw + 1 if n_draws > 1 else None)
+            offsets[trials, :, draws] = factor @ offsets[trials, :, draws]
     return 10 ** (shadowing.sigma_db * offsets / 10)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,12 +26,14 @@ from cssense.fading import Fading, Shadowing
 from cssense.simulation.drawing import Draw
 from cssense.simulation.faults import Fault
 from cssense.simulation.flaws import Impulses, Wander
+from cssense.simulation.movement import RandomWaypoint, check_length, check_tracks, draw_positions
 from cssense.simulation.primary_user import MarkovPrimaryUser, PrimaryUser, check_shape
-from cssense.simulation.propagation import Multipath, PathLoss, draw_positions
+from cssense.simulation.propagation import Multipath, PathLoss
 from cssense.simulation.sampling import Sampler
 from cssense.simulation.waveforms import Signal, check_signal
 
 _UNCERTAINTIES = "independent", "common", "worst"
+Positions: TypeAlias = FloatArray | RandomWaypoint | Callable[[np.random.Generator], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +47,8 @@ class Trial(ShortRepr):
     samples : (n_sensors, n_slots * n_samples)
         With ``samples=True``. Faults, impulses and rounding change the reported energies only.
     positions_m : (n_sensors, 2 or 3)
-        Where the sensors stood, if the scenario has positions.
+        Where the sensors stood, if the scenario has positions. Sensors that move have
+        ``(n_sensors, n_slots, 2 or 3)``, for `MovingNetwork.from_positions`.
     """
 
     energies: FloatArray
@@ -62,8 +66,8 @@ class Scenario(ShortRepr):
     n_sensors
         The paper's N.
     snr_db
-        Per sample, over the sensor's own nominal noise power: one number or one per sensor.
-        ``-inf`` is a deaf sensor.
+        Per sample, over the sensor's own nominal noise power: one number, one per sensor, or
+        ``(n_sensors or 1, n_slots)`` for one that changes. ``-inf`` is a deaf sensor.
     n_samples
         Samples per slot, the paper's L.
     primary_user
@@ -92,7 +96,8 @@ class Scenario(ShortRepr):
         For example ``Rayleigh()``, ``Shadowing(6)``, ``PathLoss(3, reference_m=100)``.
     positions_m : (n_sensors, 2 or 3)
         For path loss and correlated shadowing. `geometric_network` gives the matching graph. A
-        function ``f(rng)`` gives new positions for each trial.
+        function ``f(rng)`` gives new positions for each trial. Sensors move by a `RandomWaypoint`,
+        or along tracks ``(n_sensors, n_slots, 2 or 3)``.
     faults
         For example ``[StuckFault([0, 1])]``.
     wander, impulses
@@ -118,7 +123,7 @@ class Scenario(ShortRepr):
     fading: Fading | None = None
     shadowing: Shadowing | None = None
     path_loss: PathLoss | None = None
-    positions_m: FloatArray | Callable[[np.random.Generator], ArrayLike] | None = None
+    positions_m: Positions | None = None
     faults: Sequence[Fault] = ()
     wander: Wander | None = None
     impulses: Impulses | None = None
@@ -134,7 +139,9 @@ class Scenario(ShortRepr):
         keep("n_sensors", check_count("n_sensors", self.n_sensors))
         keep("n_samples", check_count("n_samples", self.n_samples))
         for name, check in (("snr_db", check_decibels), ("noise_power", check_positive)):
-            check_per_sensor(name, check(name, getattr(self, name)), self.n_sensors)
+            given = check(name, getattr(self, name))
+            is_by_slot = name == "snr_db" and given.ndim == 2 and given.shape[1] > 1
+            check_per_sensor(name, given[:, 0] if is_by_slot else given, self.n_sensors)
             values = np.array(getattr(self, name), dtype=float)
             keep(name, values if values.size > 1 else values.item())
         for name in ("noise_uncertainty_db", "rounding_db"):
@@ -160,10 +167,9 @@ class Scenario(ShortRepr):
                 check_type(name, getattr(self, name), kind, f"None or like {example}")
 
         if self.positions_m is not None:
-            first = draw_positions(self.positions_m, self.n_sensors, 1, np.random.default_rng(0))
-            if not callable(self.positions_m):
-                keep("positions_m", first)
-            self._nominal_snr(first)
+            if not (callable(self.positions_m) or isinstance(self.positions_m, RandomWaypoint)):
+                keep("positions_m", check_tracks(self.positions_m, self.n_sensors))
+            self._nominal_snr(self._first_positions()[0], range(1))
         elif self.path_loss or (self.shadowing and self.shadowing.decorrelation_m):
             raise ValueError("path_loss and correlated shadowing need positions_m, got None")
 
@@ -192,11 +198,14 @@ class Scenario(ShortRepr):
     @property
     def sensor_snr_db(self) -> FloatArray:
         """Each sensor's SNR after path loss, before shadowing and fading."""
+        positions, moves = (None, False) if self.path_loss is None else self._first_positions()
+        if moves or np.ndim(self.snr_db) == 2:
+            raise ValueError("sensor_snr_db differs from slot to slot in this scenario")
         if callable(self.positions_m) and self.path_loss is not None:
             raise ValueError("sensor_snr_db differs from trial to trial, as the positions do")
-        snr = self._nominal_snr(None if callable(self.positions_m) else self.positions_m)
         with np.errstate(divide="ignore"):
-            return np.broadcast_to(10 * np.log10(snr[:, 0]), self.n_sensors).copy()
+            snr_db = 10 * np.log10(self._nominal_snr(positions, range(1)).ravel())
+        return np.broadcast_to(snr_db, self.n_sensors).copy()
 
     def simulate(
         self, n_slots: int, *, n_trials: int | None = None, samples: bool = False, rng: Seed = None
@@ -208,7 +217,9 @@ class Scenario(ShortRepr):
         ``samples=True`` also returns samples that have those energies.
         """
         shape = check_shape(n_slots, n_trials)
-        per_value = 48.0 + samples * 24.0 * self._dof
+        per_value = (
+            48.0 + 64.0 * isinstance(self.positions_m, RandomWaypoint) + samples * 24.0 * self._dof
+        )
         check_memory("this simulation", per_value * self.n_sensors * math.prod(shape))
         draw = Draw(self, *shape, rng)
         raw: AnyArray | None = None
@@ -250,12 +261,18 @@ class Scenario(ShortRepr):
     def _dof(self) -> int:
         return self.n_samples * (2 if self.complex_samples else 1)
 
-    def _nominal_snr(self, positions_m: FloatArray | None) -> FloatArray:
-        """A column with one row or one per sensor, for all trials or for each."""
-        snr = np.reshape(10 ** (np.asarray(self.snr_db) / 10), (-1, 1))
+    def _first_positions(self) -> tuple[FloatArray, bool]:
+        return draw_positions(self.positions_m, (1, self.n_sensors, 1), np.random.default_rng(0))
+
+    def _nominal_snr(self, positions_m: FloatArray | None, slots: range) -> FloatArray:
+        """It broadcasts to ``(n_trials, n_sensors, len(slots))``, as the positions do."""
+        snr: FloatArray = 10 ** (np.asarray(self.snr_db) / 10)
+        if snr.ndim == 2:
+            check_length("snr_db", snr.shape[1], slots.stop)
+        snr = snr[:, slots.start : slots.stop] if snr.ndim == 2 else snr.reshape(-1, 1)
         if self.path_loss is not None and positions_m is not None:
             flat = positions_m.reshape(-1, positions_m.shape[-1])
-            snr = snr * self.path_loss.gain(flat).reshape(*positions_m.shape[:-1], 1)
+            snr = snr * self.path_loss.gain(flat).reshape(positions_m.shape[:-1])
         return snr
 
 
