@@ -141,3 +141,14 @@ def test_rows_follow_numbers_then_the_graphs_order_then_nodes():
 def test_bad_input_is_named(graph, values, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         cs.consensus(graph, values, **options)
+
+
+def test_a_quantised_message_depends_on_nothing_that_its_sender_cannot_know():
+    values, links = np.random.default_rng(0).random((10, 500)), cs.Links(bits=3)
+    louder = values * np.r_[np.ones(9), 1000][:, None]
+    quiet, loud = (
+        cs.consensus(nx.path_graph(10), v, tol=0, max_iter=3, links=links, rng=0).values
+        for v in (values, louder)
+    )
+    np.testing.assert_array_equal(quiet[:6], loud[:6])
+    assert (quiet[6] != loud[6]).mean() > 0.9

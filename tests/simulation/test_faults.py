@@ -40,3 +40,17 @@ def test_spikes_and_dropouts_come_at_their_rates():
     assert set(factors) == {1, 1000}
     assert stats.binomtest(np.sum(factors > 1), 20_000, 0.02).pvalue > 0.01
     assert stats.binomtest(np.isnan(energies[1]).sum(), 20_000, 0.3).pvalue > 0.01
+
+
+@pytest.mark.parametrize("in_concert", [False, True])
+@pytest.mark.parametrize(
+    ("claims", "if_idle", "if_busy"), [("opposite", 6, -6), ("busy", 6, 6), ("idle", -6, -6)]
+)
+def test_liars_falsify_by_their_strength_at_their_rate(claims, if_idle, if_busy, in_concert):
+    fault = cs.LiarFault([0, 1], 6, 0.3, claims=claims, in_concert=in_concert)
+    honest, lying = (cs.Scenario(3, faults=f).simulate(10_000, rng=0) for f in ([], [fault]))
+    error_db = (10 * np.log10(lying.energies / honest.energies)).round(9)
+    lies = error_db != 0
+    assert (error_db == lies * np.where(honest.busy, if_busy, if_idle)).all()
+    np.testing.assert_allclose(lies.mean(axis=1), [0.3, 0.3, 0], atol=0.02)
+    assert (lies[0] & lies[1]).mean() == pytest.approx(0.3 if in_concert else 0.09, abs=0.02)

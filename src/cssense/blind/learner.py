@@ -31,6 +31,7 @@ class Learner:
     """The state of a network's model. Sensors that hold the same averages share one row of it."""
 
     listens = False  # It has joined a network that knows more, and sits out the next refit.
+    lacks_floor = False  # Some row has had many values, and hardly any idle ones.
 
     def __init__(self, first: FloatArray, given: Given, memory: int, average: Average) -> None:
         """Prepare for the `first` slot. With a whole floor given, that is judged already."""
@@ -100,13 +101,13 @@ class Learner:
         self.members, series = renew_members(
             self.members, energies, first_slot, busy, situation, self.given, average
         )
-        self._rehearse(last_gain, average)
+        levels, labels = self._flat(series), self._flat(busy)
+        self._rehearse(last_gain, ~np.isnan(levels).all(axis=1), average)
         if self.given.mean:
             is_wrong = is_disproved(
                 self.members.measured, self.members.is_sound, self.given, average
             )
             self.pinned &= ~self._flat(is_wrong)[:, 0]
-        levels, labels = self._flat(series), self._flat(busy)
         leeway = self._in_levels(self.given.wander_db)
         fit = fit_free(levels, leeway, self.rehearsed, labels, self.fit)
         found = smooth(levels, guarded(fit.model, fit.two_states))
@@ -138,16 +139,19 @@ class Learner:
         """The variance of a given floor's level. Errors may be common, so they do not average."""
         return self._in_levels(self.given.uncertainty_db) ** 2 / 3
 
-    def _rehearse(self, last_gain: FloatArray | float, average: Average) -> None:
-        """Add to the earlier rehearsals, with all of them scaled to the present noise gain."""
+    def _rehearse(self, last_gain: FloatArray | float, counts: BoolArray, average: Average) -> None:
+        """Add to the earlier rehearsals, with all of them scaled to the present noise gain.
+
+        It `counts` only where there were readings. Sensors without any would all draw alike.
+        """
         variance, gain = rehearse(self.members.scale.seed, average)
         present = self.members.fusion.gain
         fresh = (variance * present / gain).ravel()
         earlier = self.rehearsed.deviation**2 * np.ravel(present / last_gain)
-        n_kept = settings.CHECK_KEEPS * self.rehearsed.n_slots
-        n_slots = n_kept + settings.REHEARSED_SLOTS
-        square = n_kept * earlier + settings.REHEARSED_SLOTS * fresh
-        self.rehearsed = KnownNoise(np.sqrt(square / n_slots), n_slots)
+        n_fresh = settings.REHEARSED_SLOTS * counts
+        n_slots = settings.CHECK_KEEPS * self.rehearsed.n_slots + n_fresh
+        share = n_fresh / np.maximum(n_slots, 1)
+        self.rehearsed = KnownNoise(np.sqrt(earlier + share * (fresh - earlier)), n_slots)
 
     def _is_long_burst(self, fit: Fit, found: Pass, labels: FloatArray) -> BoolArray:
         """Whether a fit's higher floor would be a burst. One that goes on switching is not."""
@@ -178,7 +182,10 @@ class Learner:
         resumes = (self.held & self.two_states)[rows]
         known.with_signal["beta"][resumes] = self.model["beta"][rows][resumes]
         # Through a burst a floor is beyond doubt. Where there are gaps, it has to explain them.
-        has_gaps = np.mean(labels[:, labels.shape[1] // 2 :] < 0.5, axis=1) > settings.MAX_MISSED
+        later = np.s_[:, labels.shape[1] // 2 :]
+        present = ~np.isnan(levels[later])
+        n_gaps = np.sum(present & (labels[later] < 0.5), axis=1)
+        has_gaps = n_gaps > settings.MAX_MISSED * present.sum(axis=1)
         stands = (self.held & ~has_gaps)[rows] | (fit.merit[rows] - known.merit < settings.DECISIVE)
         rows[rows] = stands
         self.held &= rows
@@ -202,8 +209,10 @@ class Learner:
         self.fit, self.two_states, self.model = fit, fit.two_states, model
         self.rule, self.belief = rule, found.belief
 
-        if labels.shape[1] >= settings.KNOWN_SLOTS:
-            self.seen |= found.sums["n_idle"] >= settings.MIN_IDLE_SHARE * labels.shape[1]
+        n_values = present.sum(axis=1)  # A channel may be sensed in few of the slots.
+        is_telling = n_values >= settings.KNOWN_SLOTS
+        self.seen |= is_telling & (found.sums["n_idle"] >= settings.MIN_IDLE_SHARE * n_values)
+        self.lacks_floor = bool((is_telling & ~self.seen).any())
         self.floor = np.where(self.held | silent, self.floor, _mean_floor(found))
         lasted = found.sums["n_idle"] >= settings.FIRM_SHARE * self.memory
         recurred = found.sums["n_visits"] >= settings.FIRM_VISITS

@@ -66,7 +66,8 @@ def screen(
     others = standardised(
         average.compact(ballot.series * ~sits_out / signal, complete=True), listens
     )
-    found = _compare(ballot, others, listens, was_sound, wander_db)
+    tested = _while_others_hear(others, listens)
+    found = _compare(ballot, others, listens, tested, was_sound, wander_db)
 
     far = energies > ballot.ceiling
     n_far = count(far)
@@ -82,7 +83,8 @@ def screen(
     shares = pool(average, *for_and_against, is_unbacked, ballot.is_stuck, count(present) > 0)
     agreeing, inverted_share, confirmed, accused_share, unbacked_share, stuck_share, alive = shares
     outvoted = confirmed > accused_share + settings.SAME_SHARE
-    is_overruled = are_spikes | (outvoted & (confirmed > unbacked_share + settings.SAME_SHARE))
+    is_outvoted = outvoted & (confirmed > unbacked_share + settings.SAME_SHARE)
+    is_overruled = are_spikes | (is_outvoted & (count(far & tested) > 0))
     sets_aside = is_unbacked & (unbacked_share < alive / 2 - settings.SAME_SHARE) & is_overruled
 
     few = settings.OUTLIER_COUNT + settings.OUTLIER_SHARE * count(idle)
@@ -130,8 +132,28 @@ def _sits_out(seed: AnyArray, n_slots: int) -> BoolArray:
     return stretches.repeat(settings.SIT_OUT_SLOTS, axis=-1)[..., :n_slots]
 
 
+def _while_others_hear(others: FloatArray, listens: BoolArray) -> BoolArray:
+    """The stretches in which the vote switches more than usual.
+
+    Where sensors move, the voters are deaf at times. Their silence then tells against nobody.
+    """
+    starts = np.arange(0, others.shape[-1], settings.SIT_OUT_SLOTS)
+    n_values, total, square = (
+        np.add.reduceat(a, starts, -1) for a in (1.0 * listens, others, others**2)
+    )
+    scatter = square - total**2 / np.maximum(n_values, 1)
+    usual = scatter.sum(axis=-1, keepdims=True) / np.maximum(count(listens), 1)
+    hears = (scatter >= usual * n_values).repeat(settings.SIT_OUT_SLOTS, axis=-1)
+    return np.asarray(listens & hears[..., : others.shape[-1]])
+
+
 def _compare(
-    ballot: _Ballot, others: FloatArray, listens: BoolArray, was_sound: BoolArray, wander_db: float
+    ballot: _Ballot,
+    others: FloatArray,
+    listens: BoolArray,
+    tested: BoolArray,
+    was_sound: BoolArray,
+    wander_db: float,
 ) -> _Comparison:
     """Two series of one signal correlate by the geometric mean of their persistences."""
     error = 1 / np.sqrt(np.maximum(count(listens), 1))
@@ -142,7 +164,7 @@ def _compare(
     is_unconfirmed = agreement + margin * was_sound < settings.MIN_CONFIRMED * expected
 
     # Shadowing lowers the agreement too, but a shadowed sensor is quiet when the others are.
-    quiet = listens & (others < 0)
+    quiet = tested & (others < 0)
     level = dot(ballot.series, quiet) / np.maximum(count(quiet), 1)
     alone = _lagged_covariance((ballot.series - level) * quiet, quiet)
     hears_alone = (alone > own / 2) & (alone * ballot.unit_db**2 > wander_db**2)

@@ -152,10 +152,11 @@ def find_unevenness(variance: FloatArray, n_sensors: int, average: Average) -> F
 
 
 class WeightCheck(NamedTuple):
-    """Sums over refits of how the sensors' older rises vary, alone and with the newer ones."""
+    """Sums over refits of how the sensors' older and newer rises vary, together and alone."""
 
     covariance: FloatArray
     variance: FloatArray
+    newer_variance: FloatArray | float = 0.0
 
 
 def earn_weights(
@@ -169,22 +170,28 @@ def earn_weights(
     """Weights that follow each sensor's rise on busy slots, as far as such rises last.
 
     They last as far as those of the older slots foretell those of the newest, which are as many as
-    the weights will have to serve for.
+    the weights will have to serve for. The slope of that regression is shrunk by the share of
+    variance that it explains: trusting a sensor that has moved on costs more than equal weights do.
     """
     split = z.shape[-1] - z.shape[-1] // settings.REFITS_PER_MEMORY
     older, newer, rise = (
         _rise(z[..., part], busy[..., part], spread)
         for part in (slice(split), slice(split, None), slice(None))
     )
-    parts = rise, older, newer, older * newer, older**2
+    parts = rise, older, newer, older * newer, older**2, newer**2
     share, *sums = pool(average, used, *(used * part for part in parts))
-    mean, older, newer, product, square = (total / np.maximum(share, 1e-9) for total in sums)
+    mean, older, newer, product, square, newer_square = (
+        total / np.maximum(share, 1e-9) for total in sums
+    )
     mean = np.minimum(mean, settings.MAX_RISE)  # a coarse link can overshoot
     check = WeightCheck(
         settings.CHECK_KEEPS * last.covariance + product - older * newer,
         settings.CHECK_KEEPS * last.variance + np.maximum(square - older**2, 0),
+        settings.CHECK_KEEPS * last.newer_variance + np.maximum(newer_square - newer**2, 0),
     )
-    lasting = np.clip(check.covariance / (check.variance + 1e-9), 0, 1)
+    slope = np.clip(check.covariance / (check.variance + 1e-9), 0, 1)
+    explained = np.clip(check.covariance / (check.newer_variance + 1e-9), 0, 1) * slope
+    lasting = slope * explained
     weights = np.maximum(mean + lasting * (rise - mean), 0)
     return np.where(mean > 0, weights, 1.0), check
 

@@ -36,7 +36,7 @@ def report_sensors(learner: Learner, energies: FloatArray, busy: FloatArray) -> 
 def find_contradiction(learner: Learner) -> str | None:
     """How the remembered slots go against the given floor, if they do."""
     given, members = learner.given, learner.members
-    if given.mean and not learner.seen.all():
+    if given.mean and learner.lacks_floor:
         return (
             "the energies have not been down at the given noise floor: either the channel is "
             "always busy, or the floor is too low"
