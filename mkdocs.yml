@@ -8,6 +8,7 @@ nav:
   - The posterior detector: posterior.md
   - Baselines, samples and learning: baselines.md
   - Channels, links and faults: simulation.md
+  - Radios, and networks that move: radios.md
   - Experiments and clusters: experiments.md
   - Recordings: recordings.md
   - File formats: formats.md
