@@ -48,7 +48,7 @@ from cssense.io import (
     read_sweeps,
     write_sigmf,
 )
-from cssense.labelling import Occupancy, occupancy
+from cssense.labelling import Occupancy, channel_occupancy, occupancy
 from cssense.network import (
     Average,
     ConsensusResult,
@@ -147,6 +147,7 @@ __all__ = [
     "WindowTracker",
     "aligned_energies",
     "baselines",
+    "channel_occupancy",
     "consensus",
     "consensus_weights",
     "convergence_rate",

@@ -20,6 +20,7 @@ from cssense.blind.settings import MODEL_VERSION, WANDER_DB
 from cssense.detectors import SensorReport, fusion, wrapper
 from cssense.detectors.posterior import bound, chain, detector
 from cssense.detectors.posterior.tracker import PosteriorTracker
+from cssense.io.samples import annotations, datatype, recording, store
 from cssense.network import joined, messages, mixing, moving, running_sums, topology
 from cssense.pipeline import calibration, engine, inputs
 from cssense.pipeline.radio import attempt, exchange, judge, mailbox
@@ -41,7 +42,13 @@ _INNER = (
     moving.Timeline,
     topology.Topology,
     wrapper._OnFloor,
-    # and radios
+    # recordings
+    datatype.Datatype,
+    recording.Capture,
+    recording.Numbering,
+    store.ArrayStore,
+    store.SampleStore,
+    # radios
     attempt.Reply,
     attempt.Seat,
     exchange.Exchange,
@@ -146,6 +153,8 @@ def _admit_first_release() -> None:
     engine.Engine.__setstate__ = _set_engine_state  # type: ignore[attr-defined]
     vars(detector).update(_Tracker=_FirstTracker, SensorReport=SensorReport)
     vars(chain).update(IdleLaw=_Retired)
+    for moved in (annotations, datatype, recording, store):
+        sys.modules[moved.__name__.replace(".samples", "")] = moved
     for name, classes in _RETIRED.items():
         module = types.ModuleType(f"cssense.{name}")
         vars(module).update(dict.fromkeys(classes, _Retired))

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cssense.io import read_iq
-from cssense.io.annotations import write_annotations
+from cssense.io.samples.annotations import write_annotations
 
 INT16 = np.arange(-400, 400, 10, "<i2")
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cssense.io import read_iq
-from cssense.io.filenames import tuning_from_name
+from cssense.io.samples.filenames import tuning_from_name
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cssense.io import blocks, read_iq
+from cssense.io import read_iq
+from cssense.io.samples import blocks
 
 
 def noise(*shape):

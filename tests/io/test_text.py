@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from cssense.io import read_energies, read_sweeps, text
+from cssense.io import read_energies, read_sweeps
+from cssense.io.text import lines
 
 VALUES = np.random.default_rng(0).random(2000)
 PACKED = gzip.compress("".join(f"{value}\n" for value in VALUES).encode())
@@ -33,7 +34,7 @@ def test_gzip_that_expands_to_gigabytes_is_refused(save, read):
 
 
 def test_text_past_the_limit_is_refused(save, monkeypatch):
-    monkeypatch.setattr(text, "MAX_TEXT_BYTES", len(PACKED) + 1)
+    monkeypatch.setattr(lines, "MAX_TEXT_BYTES", len(PACKED) + 1)
     with pytest.raises(ValueError, match="past the limit"):
         read_energies(save("x.gz", PACKED))
 

@@ -102,7 +102,7 @@ class Learner:
             self.members, energies, first_slot, busy, situation, self.given, average
         )
         levels, labels = self._flat(series), self._flat(busy)
-        self._rehearse(last_gain, ~np.isnan(levels).all(axis=1), average)
+        self._rehearse(last_gain, np.count_nonzero(~np.isnan(levels), axis=1) > 0, average)
         if self.given.mean:
             is_wrong = is_disproved(
                 self.members.measured, self.members.is_sound, self.given, average

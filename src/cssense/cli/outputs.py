@@ -2,18 +2,30 @@
 
 import argparse
 import csv
-from collections.abc import Iterable
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cssense import plot
 from cssense._base.extras import import_extra
+from cssense._base.writing import whole_file
+from cssense.cli import channels
 from cssense.cli.report import Report
 from cssense.cli.sources import Source
-from cssense.io.annotations import write_annotations
+from cssense.io.samples.annotations import write_annotations
+from cssense.io.samples.raw import sidecar
 from cssense.labelling import Occupancy
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"), "sigmf": (".sigmf-meta",)}
+_LONGEST_LABEL = 40
 _BURST_COLUMNS = ("start_slot", "stop_slot", "start_seconds", "stop_seconds")
 
 
@@ -27,7 +39,7 @@ def check_paths(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
             raise ValueError(f"--{name} must not be an input, got {path}")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise ValueError(f"--{name} must name a file in a folder that exists, got {path}")
-        if name in _SUFFIXES and path.suffix.lower() not in _SUFFIXES[name]:
+        if name in _SUFFIXES and _suffix(path) not in _SUFFIXES[name]:
             raise ValueError(f"--{name} must end in {' or '.join(_SUFFIXES[name])}, got {path}")
         if name != "plot" and path.is_file() and not args.overwrite:
             raise ValueError(f"--{name} must be a new file unless --overwrite is given, got {path}")
@@ -39,7 +51,10 @@ def check_paths(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
 
 def check_source(args: argparse.Namespace, source: Source) -> None:
     """The checks that need the inputs opened: a recording may read a file that was not named."""
-    check_paths(args, [file for recording in source.recordings for file in recording.files])
+    files = [file for recording in source.recordings for file in recording.files]
+    check_paths(args, [*files, *filter(None, map(sidecar, files))])
+    if args.channels and source.table.row_kind != "bin":
+        raise ValueError("--channels needs frequency bins: a sweep log, or samples with --n-bands")
     if args.sigmf and (len(source.recordings) != 1 or source.table.row_kind == "bin"):
         raise ValueError("--sigmf needs one recording of samples, and no --n-bands; try --csv")
 
@@ -50,38 +65,76 @@ def write_all(args: argparse.Namespace, source: Source, found: Occupancy, report
         samples = np.multiply(found.bursts, source.n_samples or 1)
         write_annotations(source.recordings[0], samples, args.sigmf, overwrite=args.overwrite)
     if args.csv:
-        _write_csv(args.csv, report)
+        with whole_file(args.csv) as draft:
+            _write_bursts(draft, report, source)
     if args.plot:
-        _write_plot(args.plot, source, found)
+        _write_plot(args.plot, partial(_draw, source, found))
 
 
-def _write_csv(path: Path, report: Report) -> None:
-    """One burst a row. It holds numbers only, so a spreadsheet finds no formula in it."""
+def write_channels(args: argparse.Namespace, by_period: Any, report: Report) -> None:
+    """The same for a report by channel."""
+    if args.csv:
+        with whole_file(args.csv) as draft:
+            channels.write_csv(draft, report)
+    if args.plot:
+        _write_plot(args.plot, partial(_draw_channels, by_period))
+
+
+def _write_bursts(path: Path, report: Report, source: Source) -> None:
+    """One burst a row. It holds numbers and times only, so a spreadsheet finds no formula in it."""
+    of_bins, dates = report["row_kind"] == "bin", source.dates()
+    if dates is not None:
+        slot_seconds = source.slot_seconds
+        steps = np.diff(dates) if len(dates) > 1 else np.zeros(1, "timedelta64[us]")
+        last = np.timedelta64(round(slot_seconds * 1e6), "us") if slot_seconds else np.median(steps)
+        # A burst ends with its last slot, even if a gap in the recording follows.
+        ends = dates + last if slot_seconds else np.append(dates[1:], dates[-1] + last)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        if report["row_kind"] == "bin":
-            writer.writerow(["frequency_hz", *_BURST_COLUMNS])
-            for item in report["bins"]:
-                writer.writerows([item["frequency_hz"], *b.values()] for b in item["bursts"])
-        else:
-            writer.writerow(_BURST_COLUMNS)
-            writer.writerows(burst.values() for burst in report["bursts"])
+        clock = ["start_time", "stop_time"] * (dates is not None)
+        writer.writerow(["frequency_hz"] * of_bins + [*_BURST_COLUMNS, *clock])
+        for item in report["bins"] if of_bins else [report]:
+            for burst in item["bursts"]:
+                cells = [item["frequency_hz"], *burst.values()] if of_bins else [*burst.values()]
+                if dates is not None:
+                    cells += [dates[burst["start_slot"]], ends[burst["stop_slot"] - 1]]
+                writer.writerow(cells)
 
 
-def _write_plot(path: Path, source: Source, found: Occupancy) -> None:
+def _write_plot(path: Path, draw: Callable[["Axes"], object]) -> None:
     from matplotlib.figure import Figure
 
-    from cssense import plot
-
     # A figure made without pyplot needs no display.
-    figure, table = Figure(figsize=(10, 4.5), layout="constrained"), source.table
-    ax = figure.add_subplot()
-    if table.row_kind == "bin":
+    figure = Figure(figsize=(10, 4.5), layout="constrained")
+    with whole_file(path) as draft, warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which needs no warning each.
+        warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")
+        draw(figure.add_subplot())
+        figure.savefig(draft, dpi=150, format=_suffix(path)[1:])
+
+
+def _draw(source: Source, found: Occupancy, ax: "Axes") -> None:
+    if (table := source.table).row_kind == "bin":
         plot.waterfall(table, found, ax=ax)
-    else:
-        busy = found.busy if (found.busy | found.idle).any() else None
-        labels = [str(label) for label in table.labels]
-        plot.timeline(
-            table.energies, busy=busy, slot_seconds=source.slot_seconds, labels=labels, ax=ax
-        )
-    figure.savefig(path, dpi=150)
+        return
+    busy = found.busy if (found.busy | found.idle).any() else None
+    labels = [_shortened(str(label)) for label in table.labels]
+    plot.timeline(table.energies, busy=busy, slot_seconds=source.slot_seconds, labels=labels, ax=ax)
+
+
+def _draw_channels(by_period: Any, ax: "Axes") -> None:
+    rule = by_period.attrs["threshold"]
+    plot.channel_map(by_period, ax=ax).set_title(
+        textwrap.fill(rule[0].upper() + rule[1:], 120), fontsize=9
+    )
+
+
+def _shortened(label: str) -> str:
+    """A long name would leave the axes no room."""
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}...{label[-half:]}"
+
+
+def _suffix(path: Path) -> str:
+    """Also of a name that is nothing else, such as ``.png``."""
+    return "".join(path.name.lower().rpartition(".")[1:])

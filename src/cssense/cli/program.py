@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from cssense import SensingWarning, __version__
-from cssense.cli import demo, sense
+from cssense.cli import demo, sense, watch
 from cssense.cli.terminal import show
 
 
@@ -26,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     demo.add_parser(subparsers)
     sense.add_parser(subparsers)
+    watch.add_parser(subparsers)
     try:
         args = parser.parse_args(argv)
     except SystemExit as stop:

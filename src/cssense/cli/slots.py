@@ -6,6 +6,7 @@ import math
 _SAMPLES = 48
 _SAMPLES_WITHOUT_RATE = 100
 _MIN_SLOTS, _MAX_SLOTS = 50, 2_000_000
+_LIVE_SECONDS, _LIVE_SAMPLES_WITHOUT_RATE = 1e-3, 1000
 
 
 def default_samples(n_total_samples: int, sample_rate_hz: float | None, n_bands: int = 1) -> int:
@@ -25,3 +26,10 @@ def default_samples(n_total_samples: int, sample_rate_hz: float | None, n_bands:
     lengths = (round(step * decade * rate_hz) for step in (1, 2, 5, 10, 20))
     n_samples = next(n for n in lengths if n >= needed)
     return max(min(n_samples, n_total_samples // _MIN_SLOTS), 1)
+
+
+def live_samples(sample_rate_hz: float | None, n_bands: int = 1) -> int:
+    """Samples in a slot of a millisecond, which leaves a live detector most of its time."""
+    if sample_rate_hz is None:
+        return _LIVE_SAMPLES_WITHOUT_RATE * n_bands
+    return max(round(sample_rate_hz * _LIVE_SECONDS), _SAMPLES * n_bands)

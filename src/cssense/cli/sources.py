@@ -8,16 +8,23 @@ from typing import Any
 import numpy as np
 
 from cssense._base.checks import check_count, check_positive
+from cssense._base.types import AnyArray
 from cssense.cli.slots import default_samples
 from cssense.io import EnergyTable, Recording, aligned_energies, read_energies, read_iq, read_sweeps
+from cssense.io.arrays import is_array_file
+from cssense.io.files import existing_file
 from cssense.io.kinds import file_kind
+from cssense.io.samples.reader import with_sigmf_suffix
+from cssense.io.samples.recording import seconds_at
+from cssense.io.table import clock_times, to_dates
 
 _KINDS = {"iq": "I/Q samples", "energies": "a table of energies", "sweeps": "sweeps"}
-_FOR_READ_IQ = ("sample_rate_hz", "center_frequency_hz", "datatype", "name")
+FOR_READ_IQ = ("sample_rate_hz", "center_frequency_hz", "datatype", "name")
+_FOR_TABLES = ("unit", "columns", "decimal", "slot_axis", "row_kind", "frequency_unit", "name")
 _OPTIONS = {
-    "iq": (*_FOR_READ_IQ, "n_samples", "slot_seconds", "n_bands", "remove_dc", "start_seconds"),
-    "energies": ("unit", "columns", "decimal", "slot_axis", "slot_seconds"),
-    "sweeps": ("unit", "slot_seconds"),
+    "iq": (*FOR_READ_IQ, "n_samples", "slot_seconds", "n_bands", "remove_dc", "start_seconds"),
+    "energies": (*_FOR_TABLES, "slot_seconds"),
+    "sweeps": ("unit", "slot_seconds", "row_kind"),
 }
 
 
@@ -31,15 +38,23 @@ class Source:
     n_samples: int | None = None
     recordings: tuple[Recording, ...] = ()
 
+    def dates(self) -> AnyArray | None:
+        """When each slot starts, if the files tell the date."""
+        if self.n_samples is None or self.recordings[0].clock != "UTC":
+            return clock_times(self.table)
+        starts = np.arange(self.table.energies.shape[1]) * self.n_samples
+        seconds = seconds_at(self.recordings[0], starts)
+        return None if seconds is None else to_dates(seconds)
+
 
 def load(args: argparse.Namespace) -> Source:
     """Read `args.files`, which are all of one kind, with the options that suit that kind."""
-    kinds = {"iq"} if args.datatype else {file_kind(path) for path in args.files}
+    kinds = {_kind(args, path) for path in args.files}
     if len(kinds) > 1:
         got = " and ".join(_KINDS[kind] for kind in sorted(kinds))
         raise ValueError(f"files that are sensed together must be of one kind, got {got}")
     kind = kinds.pop()
-    for name in _given(args, _OPTIONS["iq"] + _OPTIONS["energies"]):
+    for name in given(args, _OPTIONS["iq"] + _OPTIONS["energies"]):
         if name not in _OPTIONS[kind]:
             raise ValueError(f"--{name.replace('_', '-')} does not apply to {_KINDS[kind]}")
     if args.slot_seconds is not None:
@@ -50,11 +65,21 @@ def load(args: argparse.Namespace) -> Source:
         raise ValueError(f"logs of sweeps must be sensed one at a time, got {len(args.files)}")
     table = _read_tables(args) if kind == "energies" else _read_sweeps(args)
     if args.slot_seconds is not None:
-        table = replace(table, times=np.arange(table.energies.shape[1]) * args.slot_seconds)
+        times = np.arange(table.energies.shape[1]) * args.slot_seconds
+        table = replace(table, times=times, clock=None)
     return Source(args.files, table, args.slot_seconds or _even_step(table))
 
 
-def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def _kind(args: argparse.Namespace, path: Path) -> str:
+    """A real array holds samples if an option for samples says so."""
+    is_cut = args.n_samples is not None or args.sample_rate_hz is not None
+    if args.datatype or (is_cut and is_array_file(existing_file(with_sigmf_suffix(path)))):
+        return "iq"
+    return file_kind(path, args.name)
+
+
+def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of these options that are on the command line."""
     values = {name: getattr(args, name) for name in names}
     return {
         name: value for name, value in values.items() if value is not None and value is not False
@@ -62,15 +87,19 @@ def _given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _read_sweeps(args: argparse.Namespace) -> EnergyTable:
+    if args.row_kind == "sensor":
+        raise ValueError("--row-kind sensor does not apply to sweeps")
     return read_sweeps(args.files[0], unit=args.unit, progress=True)
 
 
 def _read_tables(args: argparse.Namespace) -> EnergyTable:
     """The sensors of one or several tables, which must have the same slots."""
-    options = _given(args, ("unit", "columns", "decimal", "slot_axis"))
+    options = given(args, _FOR_TABLES)
     first, *others = tables = [read_energies(path, **options, progress=True) for path in args.files]
     if not others:
         return first
+    if any(table.row_kind == "bin" for table in tables):
+        raise ValueError(f"tables of frequencies must be sensed one at a time, got {len(tables)}")
     times = next((table.times for table in tables if table.times is not None), None)
     for path, table in zip(args.files, tables, strict=True):
         is_shifted = table.times is not None and not np.array_equal(table.times, np.asarray(times))
@@ -88,6 +117,7 @@ def _read_tables(args: argparse.Namespace) -> EnergyTable:
         tuple(labels),
         ignored_columns=tuple(dict.fromkeys(n for table in tables for n in table.ignored_columns)),
         doubts=tuple(doubt for table in tables for doubt in table.doubts),
+        clock=next((table.clock for table in tables if table.clock), None),
     )
 
 
@@ -97,12 +127,13 @@ def _even_step(table: EnergyTable) -> float | None:
         return None
     steps = np.diff(table.times)
     steps = steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
-    step = float(f"{steps.mean():.9g}")
+    # Seconds since 1970 are exact only to a fifth of a microsecond.
+    step = float(f"{np.mean(steps.round(6) if table.clock else steps):.9g}")
     return step if step > 0 and np.all(abs(steps - step) < 0.25 * step) else None
 
 
 def _load_samples(args: argparse.Namespace) -> Source:
-    opened = (read_iq(path, **_given(args, _FOR_READ_IQ)) for path in args.files)
+    opened = (read_iq(path, **given(args, FOR_READ_IQ)) for path in args.files)
     # A shell pattern names both files of a SigMF pair, which are one receiver.
     recordings = tuple({recording.path.resolve(): recording for recording in opened}.values())
     slowest = min(recordings, key=lambda recording: recording.sample_rate_hz or 0)
@@ -116,6 +147,8 @@ def _load_samples(args: argparse.Namespace) -> Source:
         table = aligned_energies(
             recordings, slot_seconds, start_seconds=args.start_seconds, **options
         )
+        if args.start_seconds is None and all(r.clock == "UTC" for r in recordings):
+            table = replace(table, clock="UTC")
         return Source(args.files, table, slot_seconds, None, recordings)
     if args.n_bands is not None:
         table = slowest.subband_energies(n_samples, args.n_bands, window="hann", **options)

@@ -34,7 +34,7 @@ class SweepTable(dict[str, list[Any]]):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table. Text that a spreadsheet would run as a formula gets a leading quote."""
-        with Path(path).open("w", newline="", encoding="utf-8") as file:
+        with whole_file(Path(path)) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             for row in [list(self), *zip(*self.values(), strict=True)]:
                 csv.writer(file).writerow(
                     spreadsheet_text(v) if isinstance(v, str) else v for v in row

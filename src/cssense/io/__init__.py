@@ -1,12 +1,12 @@
 """Readers: from the files that radios and their users write to energies per slot."""
 
-from cssense.io.align import aligned_energies
-from cssense.io.energies import read_energies
-from cssense.io.iq import read_iq
-from cssense.io.labelled import write_sigmf
-from cssense.io.recording import Recording
-from cssense.io.sweeps import read_sweeps
+from cssense.io.samples.align import aligned_energies
+from cssense.io.samples.labelled import write_sigmf
+from cssense.io.samples.reader import read_iq
+from cssense.io.samples.recording import Recording
+from cssense.io.sweeps.reader import read_sweeps
 from cssense.io.table import EnergyTable
+from cssense.io.tables.reader import read_energies
 
 __all__ = [
     "EnergyTable",

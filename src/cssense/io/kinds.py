@@ -2,25 +2,25 @@
 
 from typing import Literal
 
-from cssense.io.files import PathLike, existing_file, first_bytes, naming
-from cssense.io.iq import names_samples, with_sigmf_suffix
-from cssense.io.npy import is_npy
-from cssense.io.sweeps import holds_sweeps
-from cssense.io.text import NotTextError, peek_lines
-from cssense.io.wav import is_wav
+from cssense.io.arrays import holds_complex, is_array_file
+from cssense.io.files import PathLike, existing_file, naming
+from cssense.io.samples.reader import has_sample_header, names_samples, with_sigmf_suffix
+from cssense.io.sweeps.reader import holds_sweeps
+from cssense.io.text.lines import NotTextError, peek_lines
 
 
-def file_kind(path: PathLike) -> Literal["iq", "sweeps", "energies"]:
+def file_kind(path: PathLike, name: str | None = None) -> Literal["iq", "sweeps", "energies"]:
     """Whether a file is for `read_iq`, `read_sweeps` or `read_energies`, by its name and start.
 
     Binary data of no known format counts as ``"iq"``, and `read_iq` then asks for its `datatype`.
+    A complex array counts as samples, and a real one as energies. `name` is a MATLAB variable's.
     """
     file = existing_file(with_sigmf_suffix(path))
-    if names_samples(file) or is_wav(first_bytes(file)):
+    if names_samples(file) or has_sample_header(file):
         return "iq"
-    if is_npy(file):
-        return "energies"
     with naming(file):
+        if is_array_file(file):
+            return "iq" if holds_complex(file, name) else "energies"
         try:
             return "sweeps" if holds_sweeps(peek_lines(file)) else "energies"
         except NotTextError:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from cssense._base.results import ShortRepr
 from cssense._base.types import AnyArray, FloatArray
 
@@ -26,6 +28,8 @@ class EnergyTable(ShortRepr):
         Columns of the file that are not among the rows, the time column included.
     doubts
         Why the result is in doubt, such as a file that is cut off. Empty if it is not.
+    clock
+        ``"UTC"`` if `times` are seconds since 1970.
     """
 
     energies: FloatArray
@@ -34,3 +38,16 @@ class EnergyTable(ShortRepr):
     row_kind: Literal["sensor", "bin"] = "sensor"
     ignored_columns: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    clock: Literal["UTC"] | None = None
+
+
+def clock_times(table: EnergyTable) -> AnyArray | None:
+    """When each slot starts, as ``datetime64``, if the table tells the date."""
+    if table.times is None or table.times.dtype.kind == "M":
+        return table.times
+    return to_dates(table.times) if table.clock == "UTC" else None
+
+
+def to_dates(seconds: FloatArray) -> AnyArray:
+    """Seconds since 1970 as ``datetime64``."""
+    return np.round(seconds * 1e6).astype("datetime64[us]")

@@ -6,6 +6,8 @@ from cssense._base.checks import check_choice
 from cssense._base.types import FloatArray
 
 _MAX_DB = 1000
+# Samples have a DC offset of less than this share of their deviation.
+_MOST_OFFSET, _FEWEST_SAMPLES = 0.5, 4
 
 
 def check_unit(unit: str) -> str:
@@ -22,6 +24,12 @@ def to_linear(values: FloatArray, unit: str, subject: str) -> FloatArray:
     if np.isposinf(highest):
         raise ValueError(f"{subject} holds inf, which is no energy; leave a missing value empty")
     if unit == "linear":
+        if lowest < 0 and _swings_about_zero(values[np.isfinite(values)]):
+            raise ValueError(
+                f"{subject} swings about zero, as samples do and energies do not. read_iq opens "
+                "samples in .npy and .mat, and slot_energy turns others into energies. Only for "
+                "levels above and below a reference is there the option unit="
+            )
         if lowest < 0:
             raise ValueError(
                 f"{subject} holds {lowest:g}, but linear energies are not negative; "
@@ -33,3 +41,11 @@ def to_linear(values: FloatArray, unit: str, subject: str) -> FloatArray:
     energies: FloatArray = 10 ** (values / 10)
     energies[np.isneginf(values)] = np.nan
     return energies
+
+
+def _swings_about_zero(values: FloatArray) -> bool:
+    """Whether the mean is a small part of the spread, or no more than chance."""
+    if len(values) < _FEWEST_SAMPLES or values.max() <= 0:
+        return False
+    scaled = values / np.abs(values).max()
+    return bool(abs(scaled.mean()) < max(_MOST_OFFSET, 3 / np.sqrt(len(values))) * scaled.std())

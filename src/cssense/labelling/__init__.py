@@ -1,6 +1,7 @@
 """Blind labelling of a whole recording, with hindsight and no given floor."""
 
+from cssense.labelling.band_plan import channel_occupancy
 from cssense.labelling.blind import occupancy
 from cssense.labelling.result import Occupancy
 
-__all__ = ["Occupancy", "occupancy"]
+__all__ = ["Occupancy", "channel_occupancy", "occupancy"]

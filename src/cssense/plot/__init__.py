@@ -4,12 +4,14 @@ They need the ``plot`` extra. Curves differ in line style and marker as well as 
 figures read in greyscale.
 """
 
+from cssense.plot.channels import channel_map
 from cssense.plot.networks import consensus_trace, network
 from cssense.plot.recordings import waterfall
 from cssense.plot.runs import timeline
 from cssense.plot.studies import delay_against_false_alarms, error_surface, pd_against, roc
 
 __all__ = [
+    "channel_map",
     "consensus_trace",
     "delay_against_false_alarms",
     "error_surface",

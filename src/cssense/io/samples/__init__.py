@@ -1,0 +1,1 @@
+"""Files of samples. Only their headers are read until the samples are asked for."""

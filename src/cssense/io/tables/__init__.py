@@ -1,0 +1,1 @@
+"""Tables of energies: a column for each sensor, or for each frequency."""

@@ -1,0 +1,117 @@
+"""The times of a table's slots."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cssense._base.types import AnyArray, FloatArray
+from cssense.io.tables.columns import Column
+from cssense.io.text.dates import parse_times
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "usec", "\u00b5s", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+# The years 2001 to 2096 in seconds since 1970, and 1990 to 2064 in a spreadsheet's days.
+_EPOCH_SECONDS, _SERIAL_DAYS = (1e9, 4e9), (32_874, 60_000)
+_SERIAL_ZERO, _DAY = np.datetime64("1899-12-30", "us"), 86_400
+_DATE_WORDS = {"date", "datetime", "datum", "day", "days", "serial"}
+# Slots that would be shorter than this in seconds are likelier to be a spreadsheet's days.
+_SERIAL_STEP = 1e-3
+
+
+class Times(NamedTuple):
+    """As in an `EnergyTable`."""
+
+    values: AnyArray | None = None
+    since_1970: bool = False
+
+
+def find_times(timed: Sequence[Column], doubts: list[str]) -> Times:
+    """Columns of dates, of times of day and of parts of a second are joined."""
+    if stamps := [column.stamps for column in timed if column.stamps is not None]:
+        times = _of_stamps(stamps, doubts)
+        part = next((c for c in timed if is_part_of_a_second(c)), None)
+        return Times(times if times is None or part is None else _refined(times, part))
+    for column in timed:
+        if column.fault:
+            doubts.append(f"the times are left out, since {column.fault}")
+        elif column.numbers is not None and not np.isnan(column.numbers).all():
+            return _of_numbers(column, column.numbers, doubts)
+    return Times()
+
+
+def is_part_of_a_second(column: Column) -> bool:
+    """Whether a column such as ``Milliseconds`` stays under one second."""
+    if len(column.words) != 1 or column.numbers is None:
+        return False
+    unit = SECONDS.get(column.words[0], 1.0)
+    return unit < 1 and not np.any((column.numbers < 0) | (column.numbers * unit >= 1))
+
+
+def epoch_unit(values: FloatArray) -> float | None:
+    """The seconds in one unit, if these are times since 1970."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    units = (unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if _EPOCH_SECONDS[0] <= low * unit)
+    return next((unit for unit in units if high * unit < _EPOCH_SECONDS[1]), None)
+
+
+def _of_stamps(stamps: list[AnyArray], doubts: list[str]) -> AnyArray | None:
+    firsts = [next(filter(None, cells), "") for cells in stamps]
+    day = next((k for k, first in enumerate(firsts) if ":" not in first), None)
+    clock = next((k for k, first in enumerate(firsts) if ":" in first[:3]), None)
+    if day is None or clock is None:
+        return parse_times(stamps[0].tolist(), doubts)
+    pairs = zip(stamps[day].tolist(), stamps[clock].tolist(), strict=True)
+    return parse_times(
+        [f"{date.strip()} {time}" if date and time else "" for date, time in pairs], doubts
+    )
+
+
+def _refined(times: AnyArray, part: Column) -> AnyArray:
+    """Some programs write 613 milliseconds as ``.613``. Stamps that have them need no more."""
+    values = np.nan_to_num(np.asarray(part.numbers))
+    seconds = values if values.max() < 1 else values * SECONDS[part.words[0]]
+    if times.dtype.kind != "M":
+        return times if np.any(times % 1 > 0) else times + seconds
+    if np.any(times > times.astype("datetime64[s]")):
+        return times
+    return np.asarray(times + np.round(seconds * 1e6).astype("timedelta64[us]"))
+
+
+def _of_numbers(column: Column, values: FloatArray, doubts: list[str]) -> Times:
+    unit = next((SECONDS[word] for word in reversed(column.words) if word in SECONDS), None)
+    if unit is None and _are_serial_dates(column, values[~np.isnan(values)], doubts):
+        milliseconds = np.round(values * _DAY * 1e3)
+        return Times(_SERIAL_ZERO + milliseconds.astype("timedelta64[ms]"))
+    with np.errstate(over="ignore"):
+        unit = unit or epoch_unit(values) or 1.0
+        seconds = values * unit if unit >= 1 else values / round(1 / unit)
+    return Times(seconds, epoch_unit(seconds) == 1 and "gps" not in column.words)
+
+
+def _are_serial_dates(column: Column, values: FloatArray, doubts: list[str]) -> bool:
+    """45322.5 may also be seconds since midnight. Those are round, and days are whole seconds."""
+    if not _SERIAL_DAYS[0] <= values.min() <= values.max() < _SERIAL_DAYS[1]:
+        return False
+    if _DATE_WORDS.intersection(column.words):
+        return True
+    if _is_nearly_whole(values * 1e3, 1e-6):
+        return False
+    if _is_nearly_whole(values * _DAY, 0.05):
+        return True
+    if is_guessed := len(values) > 1 and bool(np.median(np.diff(values)) < _SERIAL_STEP):
+        doubts.append(
+            f"column {column.name or 0!r} is read as a spreadsheet's dates; if it holds seconds, "
+            "name it time_s"
+        )
+    return is_guessed
+
+
+def _is_nearly_whole(values: FloatArray, tolerance: float) -> bool:
+    return bool(np.all(np.abs(values - np.round(values)) < tolerance))

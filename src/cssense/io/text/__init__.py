@@ -1,0 +1,1 @@
+"""What tables and sweep logs share: lines, their dialect, and the cells that pandas makes."""

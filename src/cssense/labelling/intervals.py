@@ -1,0 +1,49 @@
+"""An interval for a duty cycle, from slots that depend on each other."""
+
+import numpy as np
+from scipy import fft, special
+
+from cssense._base.types import AnyArray, FloatArray
+
+CONFIDENCE = 0.95
+# A duty cycle changes through the day, which is not the dependence of one slot on the next. So the
+# mean is taken out of stretches of a period, or of so many correlation times if that is longer.
+_STRETCH_TIMES = 50
+
+
+def correlation_slots(states: FloatArray, period_slots: int) -> float:
+    """How many slots tell as much as one independent slot. NaN if the state never changes.
+
+    It is the sum of the autocorrelation over all lags, cut where pairs of lags stop being positive
+    (Geyer, "Practical Markov chain Monte Carlo"). `states` are 1, 0, or NaN for unknown.
+    """
+    known = states[~np.isnan(states)]
+    if not (n_changes := np.count_nonzero(np.diff(known))):
+        return np.nan
+    # What a Markov chain with this many changes would have.
+    rough = max(4 * len(known) * known.var() / n_changes - 1, 1)
+    n_stretches = max(len(known) // max(period_slots, round(_STRETCH_TIMES * rough)), 1)
+    centred = np.concatenate([part - part.mean() for part in np.array_split(known, n_stretches)])
+    spectrum = fft.rfft(centred, size := fft.next_fast_len(2 * len(centred), real=True))
+    covariances = fft.irfft(np.abs(spectrum) ** 2, size)[: len(centred) // 2 * 2]
+    if not covariances[0] > 0:
+        return float(rough)
+    pairs = covariances.reshape(-1, 2).sum(axis=1) / covariances[0]
+    n_pairs = np.append(pairs <= 0, True).argmax()
+    summed = 2 * pairs[:n_pairs].sum() - 1
+    # Each mean that was taken out has lowered every covariance a little.
+    return float(max(summed / max(1 - 4 * n_pairs * n_stretches / len(known), 0.5), 1))
+
+
+def duty_interval(
+    duty: FloatArray, n_slots: AnyArray, correlation: float, n_all: int
+) -> tuple[FloatArray, FloatArray]:
+    """Wilson's interval, for as many independent slots as `n_slots` are worth.
+
+    `correlation` is an estimate from `n_all` slots, which widens it as Student's law does.
+    """
+    z = special.stdtrit(max(n_all / correlation / 4, 2), (1 + CONFIDENCE) / 2)
+    pull = z**2 * np.minimum(correlation / np.maximum(n_slots, 1), 1)
+    middle = (duty + pull / 2) / (1 + pull)
+    half = np.sqrt(pull * duty * (1 - duty) + pull**2 / 4) / (1 + pull)
+    return np.clip(middle - half, 0, duty), np.clip(middle + half, duty, 1)
