@@ -8,7 +8,9 @@ Makes its files in the temporary folder. Exits with 1 if a target is missed. Nee
 import gzip
 import json
 import multiprocessing
+import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -100,11 +102,39 @@ def text(folder):
         (table, read_energies, pandas_table),
         (sweeps, read_sweeps, pandas_sweeps),
     ]:
-        (ours, seconds), (theirs, their_seconds) = best_of(3, read, path), best_of(3, peer, path)
+        (ours, seconds), (theirs, their_seconds) = best_of(7, read, path), best_of(7, peer, path)
         np.testing.assert_allclose(ours.energies, theirs)
         size_mib = path.stat().st_size / 2**20
-        print(f"{size_mib:.0f} MiB {path.name}: {seconds:.2f} s, pandas {their_seconds:.2f} s")
-        print(f"  times pandas' speed: {their_seconds / seconds:.2f} (no target)")
+        print(f"{size_mib:.0f} MiB {path.name}: {seconds:.3f} s, pandas {their_seconds:.3f} s")
+        yield target("times pandas' speed", their_seconds / seconds, at_least=0.6)
+
+
+def watch(folder):
+    """`cssense watch` on a pipe of 2.4 MS/s, as fast as it takes the samples."""
+    on = np.arange(4_800_000) % 240_000 < 48_000  # two seconds, with a burst every tenth
+    two_seconds = np.clip(RNG.normal(127.5, 4 + 4 * on), 0, 255).round().astype(np.uint8).tobytes()
+    two_seconds += two_seconds
+    options = ["-", "--datatype", "cu8", "--sample-rate-hz", "2.4e6", "--json"]
+
+    def run(n_seconds, is_paced=False):
+        with (folder / "bursts.json").open("wb") as bursts:
+            command = [sys.executable, "-m", "cssense", "watch", *options]
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=bursts, stderr=bursts)
+            start, size = time.monotonic(), len(two_seconds) // 40
+            for count in range(20 * n_seconds):
+                process.stdin.write(two_seconds[count % 40 * size :][:size])
+                time.sleep(is_paced * max(start + count / 20 - time.monotonic(), 0))
+            process.stdin.close()
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = status
+        assert status == 0
+        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**10
+
+    run(2)
+    start, short, long, paced = run(2), run(20), run(400), run(42, is_paced=True)
+    print(f"watch: {long[0]:.1f} s of processor time for 400 s of cu8, in {long[1]:.0f} MiB")
+    yield target("share of a core, at a radio's pace", (paced[0] - start[0]) / 40, at_most=0.25)
+    yield target("memory after 400 s over that after 20 s", long[1] / short[1], at_most=1.1)
 
 
 def refusals(folder):
@@ -145,5 +175,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         met = samples(Path(name), float(sys.argv[1]) if sys.argv[1:] else 2)
         met += refusals(Path(name))
-        text(Path(name))
+        met += text(Path(name))
+        met += watch(Path(name))
     sys.exit(not all(met))

@@ -105,8 +105,8 @@ def test_sweeps_are_reported_by_bin(sense, report, folder):
         sense("scan.csv", "--csv", "b")[1].split()
     )
     assert (folder / "b").read_text().splitlines()[1:] == [
-        "90000000.0,0,2,0.0,20.0",
-        "92000000.0,1,2,10.0,20.0",
+        "90000000.0,0,2,0.0,20.0,2024-01-31T12:00:00.000000,2024-01-31T12:00:20.000000",
+        "92000000.0,1,2,10.0,20.0,2024-01-31T12:00:10.000000,2024-01-31T12:00:20.000000",
     ]
 
 
@@ -225,3 +225,53 @@ def test_the_labels_take_a_margin_a_threshold_and_least_lengths(
     status, out, complaints = sense("a.csv", "--plot", "a.png", "--csv", "b.csv", *options)
     assert (status, complaints) == (0, [])
     assert f"duty cycle {duty_cycle:.3f}" in " ".join(out.split())
+
+
+def test_a_band_plan_gives_a_report_by_channel(sense, folder):
+    plan = "name,low_mhz,high_mhz\n=on,90,91\nhalf $x^,92,93\noff,88,90\n"
+    (folder / "plan.csv").write_text(plan)
+    options = "--channels", "plan.csv", "--threshold", 0.1
+    status, out, complaints = sense("scan.csv", *options, "--csv", "c.csv", "--plot", "c.png")
+    assert (status, complaints) == (0, [])
+    assert [line.split()[0] for line in out.splitlines()[-3:]] == ["off", "half", "=on"]
+    assert "fixed threshold of -10.0 dB" in out
+    with (folder / "c.csv").open() as file:
+        rows = [(r["channel"], r["period_start"], r["duty_cycle"]) for r in csv.DictReader(file)]
+    assert rows[2] == ("'=on", "2024-01-31T12:00:00", "1.0")
+    channels = json.loads(sense("scan.csv", *options, "--json")[1])["channels"]
+    assert [channel["duty_cycle"] for channel in channels] == [0, 0.5, 1]
+    assert "must not be an input" in sense("scan.csv", *options, "--csv", "plan.csv")[2][0]
+
+
+def test_times_since_1970_give_slots_and_clock_times(sense, folder):
+    energies = cs.read_energies("a.csv").energies[0]
+    rows = "".join(f"{17 * 10**11 + 100 * k},{energy}\n" for k, energy in enumerate(energies))
+    (folder / "epoch.csv").write_text(f"timestamp,roof\n{rows}")
+    assert json.loads(sense("epoch.csv", "--json", "--csv", "b.csv")[1])["slot_seconds"] == 0.1
+    first = (folder / "b.csv").read_text().splitlines()[1]
+    assert first == "30,50,3.0,5.0,2023-11-14T22:13:23.000000,2023-11-14T22:13:25.000000"
+
+
+@pytest.mark.parametrize("name", ["\u5c4b\u9876 $\\frac_", "x" * 240, "\udcff"], ids=range(3))
+def test_a_plot_is_drawn_for_any_file_name(sense, folder, name):
+    (folder / f"{name}.cf32").write_bytes((folder / "a.cf32").read_bytes())
+    status, _, complaints = sense(f"{name}.cf32", "--plot", f"{name}.svg")
+    assert (status, complaints) == (0, [])
+    assert (folder / f"{name}.svg").read_bytes().endswith(b"</svg>\n")
+
+
+@pytest.mark.parametrize("option", ["--csv old.csv", "--sigmf old.sigmf-meta", "--plot old.png"])
+def test_a_full_disk_leaves_the_old_file_whole_and_is_named(sense, folder, option):
+    resource, name = pytest.importorskip("resource"), option.split()[1]
+    assert sense("a.sigmf-meta", *option.split())[0] == 0
+    before, limits = (
+        {p: p.read_bytes() for p in folder.iterdir()},
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        status, _, complaints = sense("a.sigmf-meta", *option.split(), "--overwrite")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (status, name in complaints[0]) == (1, True)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

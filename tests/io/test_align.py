@@ -40,13 +40,14 @@ def test_recordings_without_times_need_start_seconds(receiver, one_warning):
         aligned_energies([untimed[0], receiver("c", 100, 0, 1)], 0.1)
 
 
-def test_each_channel_is_a_row_and_only_a_real_gap_is_missing(save_sigmf):
+def test_each_channel_is_a_row_and_only_a_real_gap_is_missing(save_sigmf, one_warning):
     captures = [
         {"sample_start": start, "datetime": f"2024-01-31T12:00:0{second}Z"}
         for start, second in [(0, 0), (15, 1.5), (20, 4)]
     ]
     path = save_sigmf(np.tile([1.0, 2.0], 30), "rf64_le", captures, sample_rate=10, num_channels=2)
-    table = aligned_energies([read_iq(path)], 1)
+    with one_warning("core:datetime jumps between its captures 1 time(s), by up to 2 s"):
+        table = aligned_energies([read_iq(path)], 1)
     assert table.labels == ("take[0]", "take[1]")
     assert_allclose(table.energies, np.outer([10, 40], [1, 1, np.nan, np.nan, 1]))
 

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -26,9 +27,11 @@ def recording(request, save, save_sigmf, wav_bytes, chunk, kiwi_bytes):
 def test_new_metadata_is_valid_and_leads_to_the_same_samples(recording, tmp_path, folder):
     validate = pytest.importorskip("sigmf.validate").validate
     (tmp_path / folder).mkdir(exist_ok=True)
-    path = write_annotations(recording, [[10, 20], [2, 5]], tmp_path / folder / "b.sigmf-meta")
+    with pytest.warns(match="sigmf-python") if recording.clock == "GPS" else nullcontext():
+        path = write_annotations(recording, [[10, 20], [2, 5]], tmp_path / folder / "b.sigmf-meta")
     document, again = json.loads(path.read_text()), read_iq(path)
     validate(document)
+    assert document["global"]["core:dataset"] == recording.files[-1].name
     bursts = [(a["core:sample_start"], a["core:sample_count"]) for a in document["annotations"]]
     assert bursts == [(2, 3), (10, 10)]
     assert_array_equal(again.samples(), recording.samples())
@@ -61,3 +64,26 @@ def test_an_input_is_never_overwritten_and_other_files_only_on_request(save_sigm
 def test_bursts_must_be_stretches_of_the_recording(save, tmp_path, bursts):
     with pytest.raises(ValueError, match="bursts must"):
         write_annotations(read_iq(save("x.cs16", INT16)), bursts, tmp_path / "b.sigmf-meta")
+
+
+def test_annotations_keep_the_recordings_numbering(save_sigmf, tmp_path, one_warning):
+    captures = [
+        {"sample_start": 500, "global_index": 7000},
+        {"sample_start": 520, "global_index": 7050},
+    ]
+    with one_warning("30 samples were lost"):
+        recording = read_iq(save_sigmf(INT16, "ci16_le", captures, offset=500))
+    document = json.loads(
+        write_annotations(recording, [[2, 5]], tmp_path / "b.sigmf-meta").read_text()
+    )
+    assert document["global"]["core:offset"] == 500
+    assert document["captures"] == [{f"core:{k}": v for k, v in c.items()} for c in captures]
+    assert document["annotations"][0]["core:sample_start"] == 502
+
+
+def test_another_file_of_the_datas_name_is_neither_named_nor_replaced(save, tmp_path):
+    (tmp_path / "out").mkdir()
+    other, recording = save("out/x.cs16", "notes"), read_iq(save("x.cs16", INT16))
+    path = write_annotations(recording, [], tmp_path / "out" / "b.sigmf-meta")
+    assert_array_equal(read_iq(path).samples(), recording.samples())
+    assert other.read_text() == "notes"

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -45,13 +47,35 @@ def table_with(save):
         ("receiver", ["roof"] * 12, None),
         ("node_id", np.full(12, 17), None),
         ("latitude", 47 + A, None),
+        ("roof_gain", np.full(12, 40.2), None),
+        ("state_street", 90 + STEPS % 5, None),
+        ("time_square", A, None),
+        ("timestamp", 1.7e9 + STEPS / 4, 1.7e9 + STEPS / 4),
+        ("timestamp", 17 * 10**11 + 250 * STEPS, 1.7e9 + STEPS / 4),
+        ("when", 17 * 10**17 + 250_000_000 * STEPS, 1.7e9 + STEPS / 4),
+        ("time", 45_000 + STEPS / 4, 45_000 + STEPS / 4),
+        ("note", [""] * 12, None),
+        ("Bemerkung", ["", "21 \u2103 und trocken", "42", *[""] * 9], None),
+        ("\u5907\u6ce8", ["3\u53f7\u5929\u7ebf \u6362\u4e86", *[""] * 11], None),
+        ("\u5907\u6ce8", [""] * 12, None),
     ],
 )
 def test_times_indices_truth_and_settings_are_not_sensors(table_with, name, values, times, place):
-    table = table_with(name, values, place)
+    is_by_value = name in (
+        "Laufzeit",
+        "pu_on",
+        "roof_gain",
+        "state_street",
+        "time_square",
+        None,
+        "",
+    )
+    is_guess = is_by_value and (name or place or values.max() == 1)
+    with pytest.warns(match=f"left out .* '{name or place}'") if is_guess else nullcontext():
+        table = table_with(name, values, place)
     assert_array_equal(table.energies, [A, B])
     assert table.ignored_columns == (name or str(place),)
-    assert table.times is None if times is None else np.allclose(table.times, times)
+    assert table.times is None if times is None else np.allclose(table.times, times, 0, 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +87,7 @@ def test_times_indices_truth_and_settings_are_not_sensors(table_with, name, valu
         ("times_square", B),
         ("n_tower", B),
         ("dead", 0 * STEPS),
+        ("yard_high_gain", 2.5 + STEPS % 2),
         ("rssi", STEPS % 2),
         ("coarse", 20 + STEPS % 3),
         ("rising_power", UNEVEN),
@@ -105,3 +130,23 @@ def test_ambiguous_dates_are_left_out_with_a_warning(save, one_warning):
     with one_warning("'01/02/2024' may have its day or its month first"):
         table = read_energies(save("x.csv", "01/02/2024 12:00,4\n01/02/2024 12:01,3\n"))
     assert (table.times, table.energies.tolist()) == (None, [[4, 3]])
+
+
+def test_a_blank_column_that_is_named_like_the_sensors_is_one_that_is_down(save):
+    assert read_energies(save("x.csv", "rx1,rx2,why\n1.5,,\n0.5,,\n")).labels == ("rx1", "rx2")
+
+
+@pytest.mark.parametrize(("name", "step_seconds"), [("Date", 21_600), ("time", 10), ("", 1)])
+def test_a_spreadsheets_serial_dates_are_dates(table_with, name, step_seconds):
+    table = table_with(name, (45_322.5 + STEPS * step_seconds / 86_400).round(10))
+    assert_array_equal(table.times, np.datetime64("2024-01-31T12:00:00") + step_seconds * STEPS)
+
+
+@pytest.mark.parametrize("part", [".613", "613"])
+def test_a_column_of_milliseconds_is_part_of_the_time(save, part):
+    rows = f"Date,Time,Milliseconds,a\n1/23/2024,12:00:01,{part},2.5\n1/23/2024,12:00:02,0,1.5\n"
+    table = read_energies(save("x.csv", rows))
+    assert table.labels == ("a",)
+    assert_array_equal(
+        table.times, np.array(["2024-01-23T12:00:01.613", "2024-01-23T12:00:02"], "M8")
+    )

@@ -3,13 +3,16 @@
 import gzip
 import io
 import json
+import struct
 import tarfile
 import warnings
+import zlib
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from cssense._base.results import SensingWarning
 from cssense.io import aligned_energies, read_energies, read_iq, read_sweeps
@@ -30,14 +33,20 @@ ROWS = "".join(
     f"2024-01-31, 12:00:0{k // 2}, {k % 2 + 1}000, {k % 2 + 2}000, 500.00, 8, -1.25, -2.50, -2.50\n"
     for k in range(6)
 )
+SDRIQ = struct.pack("<IQQII", 8, 10**8, 17 * 10**11, 16, 0)
 BLOCK = "# rtl-power-fftw output\n# Acquisition start: 2024-01-31 12:00:00 UTC\n1e8 -3\n2e8 -4\n\n"
 NAMES = ["x.cf32", "x.sigmf-meta", "x.sigmf", "x.wav", "kiwi.wav", "x.npy", "x.csv", "x.txt"]
-NAMES += ["x.csv.gz", "rows.csv", "blocks.dat"]
+NAMES += ["x.csv.gz", "rows.csv", "blocks.dat", "iq.mat", "packed.mat", "x.sdriq", "bins.csv"]
 PIECES = [b"\xff" * 4, bytes(4), b"\n", b",", b";", b'"', b"-", b"e999", b"9" * 30, b"nan", b"#"]
 EDITS = st.lists(
     st.tuples(st.floats(0, 1), st.integers(0, 8), st.sampled_from(PIECES) | st.binary(max_size=4)),
     max_size=3,
 )
+
+
+def matlab(variables, **options):
+    savemat(file := io.BytesIO(), variables, **options)
+    return b"MATLAB 5.0".ljust(116) + file.getvalue()[116:]  # without the date
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +64,10 @@ def folder(tmp_path_factory, wav_bytes, chunk, kiwi_bytes):
         "x.txt": b"0 1.5\n1 2.5\n2 0.5\n",
         "x.csv.gz": gzip.compress(TABLE.encode(), mtime=0),
         "rows.csv": ROWS.encode(),
+        "iq.mat": matlab({"rx": {"iq": FLOATS[:8].view("<c8"), "fs": 8.0, "note": "x"}}),
+        "packed.mat": matlab({"iq": FLOATS.view("<c8")}, do_compression=True),
+        "x.sdriq": SDRIQ + zlib.crc32(SDRIQ).to_bytes(4, "little") + bytes(FLOATS[:8]),
+        "bins.csv": b"time,850.0,851.0,852.0,853.0\n" + b"1,1.5,2.5,3.5,1.5\n" * 3,
         "blocks.dat": 3 * BLOCK.encode(),
     }
     with tarfile.open(folder / "x.sigmf", "w") as tar:

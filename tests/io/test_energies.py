@@ -45,6 +45,10 @@ SAVED_AS = {
     "trailing separators in the rows": HEADER + "\n" + BODY.replace("\n", ",\n"),
     "joined files": CLEAN.replace("\n1.0", f"\n{HEADER}\n1.0"),
     "spreadsheet error": CLEAN.replace(",\n", ",#DIV/0!\n"),
+    "line breaks in notes": f"{HEADER},why\n" + BODY.replace("\n", ',"moved\nthe\r\n\nmast"\n'),
+    "notes in Shift JIS": (f"{HEADER},memo\n" + BODY.replace("\n", ",\u96e8\n")).encode(
+        "shift_jis"
+    ),
     "remarks": f"{HEADER},note\n" + BODY.replace("\n", ",\n").replace("e-2,", 'e-2,"wet, cold"'),
 }
 
@@ -200,3 +204,45 @@ def test_json_is_named(tmp_path):
     (path := tmp_path / "levels.json").write_text('{"roof": [1.5, 2.5]}')
     with pytest.raises(ValueError, match="is JSON"):
         read_energies(path)
+
+
+def test_a_header_may_have_line_breaks_and_messages_still_count_lines(save):
+    header = 'time,"roof\n(mW)","yard\n(mW)"\n'
+    assert read_energies(save("x.csv", header + BODY)).labels == ("roof (mW)", "yard (mW)")
+    with pytest.raises(ValueError, match="line 5, column"):
+        read_energies(save("x.csv", header + BODY.replace("2.5", "2.5x")))
+
+
+@pytest.mark.parametrize("n_rows", [3, 40_000])
+@pytest.mark.parametrize(
+    ("odd_row", "wanted"),
+    [
+        ("7,5;1.234", [7.5, 1234]),
+        ("7.5;1.234", [7.5, 1.234]),
+        ("7.5;", [7.5, np.nan]),
+        ("7.5;1.234\n# 1;2\n;\n\nroof;yard", [7.5, 1.234]),
+        ("7.5", "has 1 cell"),
+        ("7.5;1.234;5", "has 3 cell"),
+        ("7\x005;1.234", "not a number"),
+    ],
+)
+def test_one_row_in_the_middle_counts_the_same_in_a_short_and_a_long_table(
+    save, n_rows, odd_row, wanted
+):
+    half = "120000000;1.234\n" * n_rows
+    path = save("x.csv", f"roof;yard\n{half}{odd_row}\n{half}")
+    if isinstance(wanted, str):
+        with pytest.raises(ValueError, match=f"line {n_rows + 2}.*{wanted}"):
+            read_energies(path)
+        return
+    energies = read_energies(path).energies
+    assert energies.shape == (2, 2 * n_rows + 1)
+    assert_array_equal(energies[:, n_rows], wanted)
+    assert_array_equal(energies[1, [0, -1]], [1234 if wanted[1] == 1234 else 1.234] * 2)
+
+
+def test_samples_are_not_taken_for_decibels(save):
+    rows = "".join(f"{i:.3f},{q:.3f}\n" for i, q in np.random.default_rng(0).normal(size=(500, 2)))
+    with pytest.raises(ValueError, match="as samples do") as error:
+        read_energies(save("x.csv", rows))
+    assert "dB" not in str(error.value)

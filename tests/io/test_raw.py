@@ -79,3 +79,64 @@ def test_path_must_name_a_file(tmp_path):
         read_iq(tmp_path)
     with pytest.raises(TypeError, match="path must be"):
         read_iq(np.zeros(4))
+
+
+@pytest.mark.parametrize(
+    ("stem", "frequency_hz", "rate_hz"),
+    [
+        ("take_2024-01-15_868MHz_1Msps", 868e6, 1e6),
+        ("2024-01-31_915MHz-2MSps", 915e6, 2e6),
+        ("rx-2_868MHz", 868e6, None),
+        ("rx-2_868MHz-1MSps", 868e6, 1e6),
+        ("rx-2_1MSps", None, 1e6),
+        ("wifi-2_412GHz", 2.412e9, None),
+        ("HackRF-20240131_120000-27_145MHz-312_5KSps-1_75MHz", 27.145e6, 312.5e3),
+        ("HackRF-433_92MHz-2MSps-2MHz", 433.92e6, 2e6),
+        ("g001_433.92m_250K", 433.92e6, 250e3),
+        ("walk_40m_868MHz", 868e6, None),
+    ],
+)
+def test_a_date_an_index_or_a_bandwidth_in_a_name_is_no_part_of_the_tuning(
+    stem, frequency_hz, rate_hz
+):
+    assert tuning_from_name(stem, doubts := []) == (frequency_hz, rate_hz)
+    assert not doubts
+
+
+@pytest.mark.parametrize("stem", ["x_868MHz_2MHz_1Msps", "rx-101_868MHz_1Msps"])
+def test_two_frequencies_in_a_name_are_an_ambiguity(save, one_warning, stem):
+    path = save(f"{stem}.cu8", bytes(8))
+    with one_warning("868,000,000"):
+        recording = read_iq(path)
+    assert (recording.center_frequency_hz, recording.sample_rate_hz) == (None, 1e6)
+    assert read_iq(path, center_frequency_hz=868e6).doubts == ()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "values"), [("C16", np.int16([16384, -8192])), ("C8", np.int8([64, -32]))]
+)
+def test_a_portapack_capture_is_read_with_its_text_file(save, suffix, values):
+    notes = save("BBD_0001.TXT", "sample_rate=500000\r\ncenter_frequency=433920000\r\n")
+    for path in (save(f"BBD_0001.{suffix}", values), notes):
+        recording = read_iq(path)
+        assert (recording.sample_rate_hz, recording.center_frequency_hz) == (5e5, 433.92e6)
+        assert recording.samples().tolist() == [0.5 - 0.25j]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("x.h5", b"\x89HDF" + bytes(99), "HDF5"),
+        ("x.npz", b"PK\x03\x04" + bytes(99), "zip archive"),
+        ("x.dat", b"0.5,-0.25\n0.1,0.3\n", "it is text"),
+        (
+            "x.sigmf-collection",
+            b'{"collection": {"core:streams": [{"name": "rx1"}]}}',
+            "lists recordings .'rx1",
+        ),
+    ],
+)
+def test_a_file_that_is_no_raw_samples_gets_no_advice_to_read_it_so(save, name, content, cause):
+    with pytest.raises(ValueError, match=cause) as error:
+        read_iq(save(name, content))
+    assert "datatype" not in str(error.value)

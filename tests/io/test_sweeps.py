@@ -132,3 +132,30 @@ def test_values_that_may_be_db_or_linear_need_the_unit(save):
 def test_table_of_energies_is_sent_to_its_reader(save):
     with pytest.raises(ValueError, match="read_energies"):
         read_sweeps(save("x.csv", "time,a\n0,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("width_hz", "n_bins", "printed", "repeat"),
+    [
+        (100_000, 2**15, "3.05", True),
+        (5_000_000, 2001, "2498.00", False),
+        (10**6, 1024, "976", False),
+    ],
+    ids=["rounded", "cut", "whole"],
+)
+def test_labels_do_not_drift_with_a_step_that_is_printed_short(
+    save, width_hz, n_bins, printed, repeat
+):
+    levels = [f"{-k % 97 - 99.5}" for k in range(n_bins)]
+    row = f"2024-01-31, 12:00:00, {10**8}, {10**8 + width_hz}, {printed}, 8, "
+    table = read_sweeps(save("x.csv", 2 * (row + ", ".join(levels + levels[-1:] * repeat) + "\n")))
+    assert_allclose(table.labels, 10**8 + np.arange(n_bins) * width_hz / n_bins, rtol=1e-12)
+    assert table.energies.shape == (n_bins, 2)
+
+
+def test_a_long_log_reads_the_same_with_a_message_in_its_middle(save):
+    half = RTL * 600
+    clean, other = (read_sweeps(save("x.csv", half + m + half)) for m in ("", "PLL not locked\n"))
+    assert_allclose(10 * np.log10(clean.energies), np.tile(LEVELS, 1200))
+    assert_array_equal(clean.energies, other.energies)
+    assert_array_equal(clean.times, other.times)

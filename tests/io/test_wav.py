@@ -1,4 +1,6 @@
+import os
 import struct
+import sys
 
 import numpy as np
 import pytest
@@ -69,3 +71,10 @@ def test_unreadable_header_is_refused_with_its_cause(save, wav_bytes, chunk):
     ]:
         with pytest.raises(ValueError, match=cause):
             read_iq(save("x.wav", content))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a sparse file")
+def test_samples_that_look_like_a_chunk_do_not_end_a_file_past_4_gib(save, wav_bytes, chunk):
+    path = save("x.wav", wav_bytes(chunk(b"data", bytes(16) + b"LIST" + bytes(12), size=16)))
+    os.truncate(path, 44 + 16 + 2**32)
+    assert read_iq(path).n_total_samples == (16 + 2**32) // 4

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cssense._base.text import spreadsheet_text, terminal_text
+from cssense._base.writing import whole_file
 
 
 class SweepTable(dict[str, list[Any]]):

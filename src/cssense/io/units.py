@@ -38,8 +38,10 @@ def to_linear(values: FloatArray, unit: str, subject: str) -> FloatArray:
         return values
     if highest > _MAX_DB:
         raise ValueError(f"{subject} holds {highest:g}, too much for dB; is this linear?")
-    energies: FloatArray = 10 ** (values / 10)
-    energies[np.isneginf(values)] = np.nan
+    energies: FloatArray = values / 10
+    np.power(10.0, energies, out=energies)
+    if np.isneginf(lowest):
+        energies[np.isneginf(values)] = np.nan
     return energies
 
 

@@ -121,7 +121,8 @@ def _bins_of(channels: Mapping[Any, Any], hertz: FloatArray) -> dict[Hashable, I
         )
     if outside:
         warn(
-            f"{len(outside)} channel(s) have no bins, and no duty cycle: {outside!r:.200}; {covered}"
+            f"{len(outside)} channel(s) have no bins, and no duty cycle: {outside!r:.200}; "
+            f"{covered}"
         )
     return bins
 

@@ -1,13 +1,13 @@
 """Sweeps from a log of rtl_power's kind that is still being written."""
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from cssense._base.results import warn
 from cssense.io.sweeps.reader import parse_sweeps
-from cssense.io.sweeps.rtl_power import band_of
+from cssense.io.sweeps.rtl_power import Band, band_of
 from cssense.io.table import EnergyTable
 from cssense.io.text.lines import NotTextError, Text, split_lines
 from cssense.io.units import check_unit
@@ -72,9 +72,10 @@ def _lines(blocks: Iterable[bytes]) -> Iterator[list[str]]:
 
 
 def _whole_sweeps(batches: Iterable[list[str]]) -> Iterator[list[str]]:
-    """The first sweep ends when a tuning comes round again, and later ones with their last one."""
+    """The lines of whole sweeps. The tunings are known once the first of them comes round again."""
     rows: list[str] = []
-    seen, tunings, n_other, end = set[Hashable](), set[Hashable](), 0, [""]
+    seen, tunings = dict[Band, None](), list[Band]()  # in their order
+    last, n_other, end = None, 0, [""]
     for lines in batches:
         n_whole, end = 0, [""] * (not lines[-1])
         for line in lines:
@@ -83,12 +84,17 @@ def _whole_sweeps(batches: Iterable[list[str]]) -> Iterator[list[str]]:
                 if n_other > _MOST_OTHER_LINES and not (seen or tunings):
                     raise ValueError(_NOT_SWEEPS)
                 continue
+            if band in seen and not tunings:
+                tunings = list(seen)
+                # If the highest comes before the lowest, it ends a sweep even after a lost row.
+                before_lowest = tunings[tunings.index(min(tunings)) - 1]
+                last = before_lowest if before_lowest == max(tunings) else None
             if band in seen:
-                tunings, seen, n_whole = tunings or seen, set(), len(rows)
+                seen, n_whole = {}, len(rows) if last in (None, tunings[-1]) else n_whole
             rows.append(line)
-            seen.add(band)
-            if seen == tunings:
-                seen, n_whole = set(), len(rows)
+            seen[band] = None
+            if band == last or (last is None and len(seen) == len(tunings)):
+                seen, n_whole = {}, len(rows)
         if n_whole and end:
             yield [*rows[:n_whole], ""]
             rows = rows[n_whole:]

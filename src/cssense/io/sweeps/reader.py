@@ -7,11 +7,11 @@ import numpy as np
 
 from cssense._base.progress import Advance, progress_bar
 from cssense.io.files import PathLike, existing_file, naming, report
-from cssense.io.sweeps.rtl_power import is_sweep_row, read_rows
+from cssense.io.sweeps.rtl_power import is_sweep_row, read_rows, read_sound_rows
 from cssense.io.sweeps.rtl_power_fftw import has_block_title, read_blocks
-from cssense.io.sweeps.tunings import Tuning, assemble
+from cssense.io.sweeps.tunings import Stamps, Tuning, assemble
 from cssense.io.table import EnergyTable
-from cssense.io.text.lines import Text, read_text
+from cssense.io.text.lines import Text, read_ends, read_text
 from cssense.io.units import check_unit, to_linear
 
 # A log may start with the messages that the program printed.
@@ -45,9 +45,12 @@ def read_sweeps(path: PathLike, *, unit: str | None = None, progress: bool = Fal
     file = existing_file(path)
     doubts: list[str] = []
     with naming(file):
-        text = read_text(file, doubts)
-        with progress_bar(progress, file.name, len(text.lines), "line") as advance:
-            table, _ = parse_sweeps(text, unit, doubts, advance)
+        if (ends := read_ends(file)) and (sound := read_sound_rows(file, ends)):
+            table, _ = _to_table(*sound, unit, doubts, in_blocks=False)
+        else:
+            text = read_text(file, doubts)
+            with progress_bar(progress, file.name, len(text.lines), "line") as advance:
+                table, _ = parse_sweeps(text, unit, doubts, advance)
     report(file.name, table.doubts)
     return table
 
@@ -66,6 +69,12 @@ def parse_sweeps(
     tunings, stamps = (read_blocks if in_blocks else read_rows)(text, doubts, advance)
     if not tunings:
         raise ValueError("it is cut off or damaged: no tuning has as many values as it has bins")
+    return _to_table(tunings, stamps, unit, doubts, in_blocks=in_blocks)
+
+
+def _to_table(
+    tunings: list[Tuning], stamps: Stamps, unit: str | None, doubts: list[str], *, in_blocks: bool
+) -> tuple[EnergyTable, str]:
     for tuning in tunings:
         tuning.values[np.isinf(tuning.values)] = np.nan
     unit = unit or _find_unit(tunings, in_blocks)

@@ -7,6 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,14 @@ from cssense.io.text.cells import is_cut_short, tidy, to_number
 from cssense.io.text.dates import is_time
 from cssense.io.text.dialect import Dialect
 from cssense.io.text.lines import Text
-from cssense.io.text.tokens import tokenise
+from cssense.io.text.tokens import tokenise, tokenise_file
 
 _N_LEADING = 6
 # The step is printed to 0.01 Hz, and each edge is cut to whole Hz.
 _ROUNDING_HZ, _EDGE_ERROR_HZ = 0.005, 2.0
 _LEAST_DRIFT = 0.01  # of a bin
 _PIECE_OF_A_ROW = re.compile(r'[\s"]*\d|.*\d[.,]\d\d[,;\t] ?-?\d+[.,]\d\d')
-_Band = tuple[float, float, float]
+Band = tuple[float, float, float]
 
 
 def is_sweep_row(line: str) -> bool:
@@ -49,7 +50,7 @@ def read_rows(text: Text, doubts: list[str], advance: Advance) -> tuple[list[Tun
     # Any other line is a header, or a message of the program's.
     lines = [line for line in lines if "0" <= line < ":" or _PIECE_OF_A_ROW.match(line)]
 
-    groups: dict[_Band, list[_Rows]] = defaultdict(list)
+    groups: dict[Band, list[_Rows]] = defaultdict(list)
     for band, rows in _parse(lines, dialect, damaged, advance):
         groups[band].append(rows)
     tunings = [_tuning(band, parts, lines, damaged) for band, parts in groups.items()]
@@ -62,7 +63,26 @@ def read_rows(text: Text, doubts: list[str], advance: Advance) -> tuple[list[Tun
     return [tuning for tuning in tunings if tuning is not None], stamps
 
 
-def band_of(line: str) -> _Band | None:
+def read_sound_rows(path: Path, ends: Text) -> tuple[list[Tuning], Stamps] | None:
+    """`read_rows` for a long file of whole rows of one length, and else ``None``."""
+    rows = ends.rows()
+    if not (ends.ends_cleanly and rows and is_sweep_row(rows[0])):
+        return None
+    dialect = _dialect(rows[0])
+    tokens = tokenise_file(path, ends, rows, dialect, range(2, dialect.width(rows[0])), (0, 1))
+    if tokens is None or np.isnan(tokens.numbers[:, -1]).any():
+        return None
+    n_rows, n_values = len(tokens.numbers), tokens.numbers.shape[1] + 2 - _N_LEADING
+    tunings = []
+    for band, visits, values in _by_band(tokens.numbers):
+        if band is None or not _can_fill(band, n_values):
+            return None
+        tunings.append(_of_whole_rows(band, visits, values))
+    days, clocks = tokens.texts.values()
+    return tunings, Stamps(n_rows, lambda visit: f"{days[visit].strip()} {clocks[visit].strip()}")
+
+
+def band_of(line: str) -> Band | None:
     """The low edge, the high edge and the step of a row."""
     cells = line[:200].split(",", _N_LEADING)
     return _band(*cells[2:5]) if len(cells) > _N_LEADING else None
@@ -78,7 +98,7 @@ class _Rows(NamedTuple):
 
 def _parse(
     lines: list[str], dialect: Dialect, damaged: list[str], advance: Advance
-) -> Iterator[tuple[_Band, _Rows]]:
+) -> Iterator[tuple[Band, _Rows]]:
     """Rows of one length are read together, and then told apart by their bands."""
     padding = f'{dialect.separator or ""} "'
     widths = np.array([dialect.width(line) for line in lines], np.int64)
@@ -95,17 +115,21 @@ def _parse(
         wrong = {
             row for column in faults if column >= _N_LEADING for row in faults[column].tolist()
         }
-        order = np.lexsort(numbers[:, 2::-1].T)
-        starts = np.flatnonzero((np.diff(numbers[order, :3], axis=0) != 0).any(axis=1)) + 1
-        for group in np.split(order, starts):
-            if band := _sound(*numbers[group[0], :3].tolist()):
-                yield (
-                    band,
-                    _Rows(visits[group], n_filled[group], numbers[:, _N_LEADING - 2 :][group]),
-                )
-            else:
+        for band, group, values in _by_band(numbers):
+            if band is None:
                 wrong.update(group.tolist())
+            else:
+                yield band, _Rows(visits[group], n_filled[group], values)
         damaged += [rows[row] for row in sorted(wrong)]
+
+
+def _by_band(numbers: FloatArray) -> Iterator[tuple[Band | None, IntArray, FloatArray]]:
+    """Each band, with its rows and their values. The `numbers` start with the band's own."""
+    order = np.lexsort(numbers[:, 2::-1].T)
+    starts = np.flatnonzero((np.diff(numbers[order, :3], axis=0) != 0).any(axis=1)) + 1
+    values = numbers.T[_N_LEADING - 2 :].take(order, axis=1)
+    for rows, part in zip(np.split(order, starts), np.split(values, starts, axis=1), strict=True):
+        yield _sound(*numbers[rows[0], :3].tolist()), rows, part.T
 
 
 def _dialect(row: str) -> Dialect:
@@ -124,7 +148,7 @@ def _is_cut(lines: list[str], dialect: Dialect) -> bool:
     return is_cut_short(last, earlier[-20:])
 
 
-def _tuning(band: _Band, parts: list[_Rows], lines: list[str], damaged: list[str]) -> Tuning | None:
+def _tuning(band: Band, parts: list[_Rows], lines: list[str], damaged: list[str]) -> Tuning | None:
     """The rows of one band that have the usual number of values. The others join `damaged`."""
     # An empty cell at the end may be padding, or else a missing value.
     n_steps, counts = round(_steps(band)[0]), Counter[int]()
@@ -144,10 +168,14 @@ def _tuning(band: _Band, parts: list[_Rows], lines: list[str], damaged: list[str
             values.append((part.values if is_whole.all() else part.values[is_whole])[:, :n_values])
     if not visits:
         return None
-    whole = values[0] if len(values) == 1 else np.concatenate(values)
-    n_bins = _count_bins(band, whole)
-    bins_hz = band[0] + _true_step(band, n_bins) * np.arange(n_bins)
-    return Tuning(bins_hz, np.concatenate(visits), whole[:, :n_bins])
+    return _of_whole_rows(band, np.concatenate(visits), np.concatenate(values))
+
+
+def _of_whole_rows(band: Band, visits: IntArray, values: FloatArray) -> Tuning:
+    n_bins = _count_bins(band, values)
+    return Tuning(
+        band[0] + _true_step(band, n_bins) * np.arange(n_bins), visits, values[:, :n_bins]
+    )
 
 
 def _number(cell: str) -> float:
@@ -156,34 +184,34 @@ def _number(cell: str) -> float:
 
 
 @lru_cache(maxsize=2**13)
-def _band(*cells: str) -> _Band | None:
+def _band(*cells: str) -> Band | None:
     """The low edge, the high edge and the step in Hz, if these cells are such numbers."""
     return _sound(*map(_number, cells))
 
 
-def _sound(low: float, high: float, step: float) -> _Band | None:
+def _sound(low: float, high: float, step: float) -> Band | None:
     is_sound = -1e15 < low < high < 1e15 and 1e-3 <= step <= 2 * (high - low)
     return (low, high, step) if is_sound else None
 
 
-def _steps(band: _Band) -> tuple[float, float]:
+def _steps(band: Band) -> tuple[float, float]:
     """The number of steps in a band, and its error from a step that is printed to 0.01 Hz."""
     low, high, step = band
     return (high - low) / step, (high - low) / step * _ROUNDING_HZ / step
 
 
-def _fewest_steps(band: _Band) -> float:
+def _fewest_steps(band: Band) -> float:
     """Some programs, such as hackrf_sweep before 2021, cut the step to whole Hz."""
     low, high, step = band
     return (high - low) / (step + (1 if step.is_integer() else _ROUNDING_HZ))
 
 
-def _can_fill(band: _Band, n_values: int) -> bool:
+def _can_fill(band: Band, n_values: int) -> bool:
     """Whether a row of `n_values` may be whole. Cropping adds up to two, and the repeat one."""
     return n_values > 0 and _fewest_steps(band) - 0.5 <= n_values <= sum(_steps(band)) + 3.5
 
 
-def _count_bins(band: _Band, values: FloatArray) -> int:
+def _count_bins(band: Band, values: FloatArray) -> int:
     """The number of values without the repeat of the last one, which only rtl_power prints."""
     steps, error = _steps(band)
     n_values: int = values.shape[1]
@@ -194,7 +222,7 @@ def _count_bins(band: _Band, values: FloatArray) -> int:
     return n_values - np.array_equal(values[:, -1], values[:, -2], equal_nan=True)
 
 
-def _true_step(band: _Band, n_bins: int) -> float:
+def _true_step(band: Band, n_bins: int) -> float:
     """The step from the band's edges, where the labels would drift by the printed one.
 
     The edges span all bins, or with cropping one or two fewer. An FFT that is not cropped has a

@@ -1,5 +1,6 @@
 """The columns of a table in CSV or plain text."""
 
+import contextlib
 import functools
 import re
 from collections.abc import Callable
@@ -11,9 +12,9 @@ from cssense._base.progress import progress_bar
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.sweeps.rtl_power import is_sweep_row
 from cssense.io.tables.columns import Column
-from cssense.io.tables.sheet import find_sheet, looks_like_a_number
-from cssense.io.text.lines import read_text
-from cssense.io.text.tokens import UnevenRowError, tokenise
+from cssense.io.tables.sheet import Sheet, find_sheet, looks_like_a_number
+from cssense.io.text.lines import Text, read_ends, read_text
+from cssense.io.text.tokens import Tokens, UnevenRowError, tokenise, tokenise_file
 
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*("|$)')
 _SOME_ROWS = 100
@@ -25,25 +26,43 @@ def read_columns(
     path: Path, decimal: str | None, doubts: list[str], *, of_bins: bool, progress: bool
 ) -> list[Column]:
     """Every column of the file. A cell that is no number is a fault of its column alone."""
+    with contextlib.suppress(ValueError):  # The whole file gives the right message.
+        if ends := read_ends(path):
+            sheet, numeric, timed = _lay_out(ends, decimal, unclean := list[str](), of_bins)
+            rows, dialect = sheet.rows, sheet.dialect
+            is_even = not unclean and dialect.width(rows[0]) == len(sheet.kinds)
+            if is_even and (tokens := tokenise_file(path, ends, rows, dialect, numeric, timed)):
+                return _columns(ends, sheet, numeric, tokens)
     text = read_text(path, doubts)
+    sheet, numeric, timed = _lay_out(text, decimal, doubts, of_bins)
+    try:
+        with progress_bar(progress, path.name, len(sheet.rows), "row") as advance:
+            tokens = tokenise(sheet.rows, sheet.dialect, len(sheet.kinds), numeric, timed, advance)
+    except UnevenRowError as error:
+        raise ValueError(
+            f"{text.where(error.row)} has {error.n_cells} cell(s), and other rows "
+            f"{len(sheet.kinds)}: {error.row!r:.60}"
+        ) from None
+    return _columns(text, sheet, numeric, tokens)
+
+
+def _lay_out(
+    text: Text, decimal: str | None, doubts: list[str], of_bins: bool
+) -> tuple[Sheet, list[int], list[int]]:
+    """The table, and its columns that may hold numbers and that hold times."""
     if _JSON.match(text.lines[0]):
         raise ValueError("this file is JSON; save the table as CSV")
     if any(map(is_sweep_row, text.lines[:2])):
         raise ValueError("this file holds sweeps; open it with read_sweeps")
     sheet = find_sheet(text, decimal, doubts, of_bins=of_bins)
-    rows, width = sheet.rows, len(sheet.kinds)
     numeric = [index for index, kind in enumerate(sheet.kinds) if kind in ("number", "empty")]
-    timed = [index for index, kind in enumerate(sheet.kinds) if kind == "time"]
     if not numeric:
-        raise ValueError(f"no column holds numbers; the first row is {rows[0]!r:.60}")
-    try:
-        with progress_bar(progress, path.name, len(rows), "row") as advance:
-            tokens = tokenise(rows, sheet.dialect, width, numeric, timed, advance)
-    except UnevenRowError as error:
-        raise ValueError(
-            f"{text.where(error.row)} has {error.n_cells} cell(s), and other rows {width}: "
-            f"{error.row!r:.60}"
-        ) from None
+        raise ValueError(f"no column holds numbers; the first row is {sheet.rows[0]!r:.60}")
+    return sheet, numeric, [index for index, kind in enumerate(sheet.kinds) if kind == "time"]
+
+
+def _columns(text: Text, sheet: Sheet, numeric: list[int], tokens: Tokens) -> list[Column]:
+    rows = sheet.rows
     numbers = dict(zip(numeric, tokens.numbers.T, strict=True))
 
     # Each line is split once, not once per column, which would never end on a very wide table.

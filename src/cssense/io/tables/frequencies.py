@@ -57,7 +57,7 @@ def find_frequencies(
         return None
     if has_units and (is_wanted or len(values) > 1):
         return np.asarray(values.round(3))
-    if not is_wanted and (verdict := _are_frequencies(np.sort(numbers))) != "yes":
+    if not is_wanted and (verdict := _are_frequencies(np.sort(numbers), names)) != "yes":
         if verdict == "no":
             return None
         if unit_hz is None:
@@ -75,7 +75,7 @@ def find_frequencies(
     return np.asarray(np.round(numbers * unit_hz, 3))
 
 
-def _are_frequencies(numbers: FloatArray) -> str:
+def _are_frequencies(numbers: FloatArray, names: Sequence[str]) -> str:
     """``"yes"``, ``"no"`` or ``"maybe"`` for rising numbers without a unit."""
     if len(numbers) < 2:
         return "no"
@@ -85,7 +85,7 @@ def _are_frequencies(numbers: FloatArray) -> str:
         return (
             "yes" if is_even and len(numbers) > 2 else "maybe" if numbers[0] >= _SURE_HZ else "no"
         )
-    if np.any(numbers % 1):
+    if not all(map(str.isdigit, names)):
         return (
             "yes"
             if numbers[0] >= _SURE_MHZ or (is_even and len(numbers) >= _MANY_IN_A_ROW)

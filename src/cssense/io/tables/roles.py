@@ -28,6 +28,8 @@ _COUNT = re.compile(r"(n|num|number)( of)? [a-z]{2,}.*|.* count")
 _RECEIVER = re.compile(r"(sensor|receiver|rx|node|station|device|channel)( (id|name|no))?")
 # Noise rises this many times in a row by chance once in 40,000 tables.
 _LONG_ENOUGH = 8
+# So many first values settle most questions, which saves a pass over a long column.
+_GLANCE = 64
 
 
 class Role(NamedTuple):
@@ -137,7 +139,7 @@ def _known(values: FloatArray) -> FloatArray:
 
 
 def _is_whole(values: FloatArray) -> bool:
-    return not np.any(_known(values) % 1)
+    return not any(np.any(_known(part) % 1) for part in (values[:_GLANCE], values))
 
 
 def _counts(values: FloatArray) -> bool:
@@ -148,6 +150,8 @@ def _counts(values: FloatArray) -> bool:
 
 def _rises(values: FloatArray) -> bool:
     """Whether values never fall, and are not merely a few levels in order."""
+    if np.any(np.diff(_known(values[:_GLANCE])) < 0):
+        return False
     known = _known(values)
     n_rises = np.sum(known[1:] > known[:-1])
     is_enough = n_rises >= min(len(values) - 1, _LONG_ENOUGH - 1)
@@ -168,8 +172,10 @@ def _runs_like_a_clock(values: FloatArray, leads: bool) -> bool:
 
 
 def _is_small_count(values: FloatArray) -> bool:
+    if not _is_whole(values):
+        return False
     known = _known(values)
-    return bool(len(known) and _is_whole(known) and known.min() >= 0 and known.max() <= 9)
+    return bool(len(known) and known.min() >= 0 and known.max() <= 9)
 
 
 def _is_flag(values: FloatArray) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import mmap
 import re
 import zlib
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from cssense._base.memory import check_memory
 from cssense.io.files import FREE_EXPANSION_BYTES, MAX_EXPANSION, first_bytes
 
 MAX_TEXT_BYTES = 2**33
+_LONG_BYTES, _END_BYTES = 2**20, 2**16
 _GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as CSV",
@@ -91,6 +93,21 @@ def read_text(path: Path, doubts: list[str]) -> Text:
         doubts.append("the gzip data is cut off, and is read up to that place")
         lines[-1] = ""
     return Text(lines, ends_cleanly=not lines[-1].strip())
+
+
+def read_ends(path: Path) -> Text | None:
+    """The lines at both ends of a long file, if it is plain enough for pandas to open by itself."""
+    size = path.stat().st_size
+    _check_size(size)
+    if size < _LONG_BYTES or (head := first_bytes(path, _END_BYTES)).startswith(_GZIP):
+        return None
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if data.find(b"\0") >= 0:
+            return None
+        head, tail = head.rpartition(b"\n")[0], data[-_END_BYTES:].partition(b"\n")[2]
+    lines = split_lines(head + b"\n" + tail)
+    is_plain = len(lines) == head.count(b"\n") + tail.count(b"\n") + 2
+    return Text(lines, not lines[-1].strip()) if is_plain and head and tail else None
 
 
 def split_lines(data: bytes) -> list[str]:

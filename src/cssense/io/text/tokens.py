@@ -1,7 +1,10 @@
 """From rows of text to numbers and cells. pandas does the work, and is imported on first use."""
 
 import io
+import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +13,7 @@ from cssense._base.progress import Advance
 from cssense._base.types import AnyArray, FloatArray, IntArray
 from cssense.io.text.cells import decimal_marks, is_number, tidy, to_number
 from cssense.io.text.dialect import ONE_COLUMN, Dialect
+from cssense.io.text.lines import Text
 
 _CELLS_AT_ONCE = 2**21
 # pandas spends on each column what so many cells cost one by one, which tells on very long rows.
@@ -52,6 +56,75 @@ def tokenise(
     if dialect.decimal is None and reader.saw_other_mark:
         return reader.read(reader.find_marks(), textual, lambda _: None)
     return tokens
+
+
+def tokenise_file(
+    path: Path,
+    ends: Text,
+    rows: Sequence[str],
+    dialect: Dialect,
+    numeric: Sequence[int],
+    textual: Sequence[int],
+) -> Tokens | None:
+    """`tokenise` for a long file of which only the `rows` in its `ends` have been read.
+
+    pandas is several times as fast on a file as on rows. This gives ``None`` unless all lines from
+    the first row on are sound rows: anything else needs a look at each one.
+    """
+    width = dialect.width(rows[0])
+    reader = _Reader(rows, dialect, width, numeric)
+    mark, n_above = dialect.decimal or reader.guess_mark(), ends.lines.index(rows[0])
+    with warnings.catch_warnings(action="ignore"):  # of a column with mixed types
+        frame = _read_csv(path, dialect, mark, textual, skiprows=n_above, compression=None)
+    if frame is None or frame.shape[1] != width:
+        return None
+    if any(kind.kind not in "iuf" for kind in frame.dtypes.iloc[list(numeric)]):
+        return None
+    numbers = frame[list(numeric)].to_numpy(float)
+    if not numbers.flags.writeable:
+        numbers = numbers.copy(order="K")
+    if dialect.width(rows[-1]) != width:
+        return None
+    outer = tokenise([rows[0], rows[-1]], replace(dialect, decimal=mark), width, numeric).numbers
+    if not np.array_equal(numbers[[0, -1]], outer, equal_nan=True):
+        return None
+    if np.isnan(numbers[np.isnan(numbers[:, 0])]).all(axis=1).any():  # an empty row, or a remark
+        return None
+    if 0 not in numeric and any(str(cell)[:1] in "#%/" for cell in frame[0].tolist()):
+        return None
+    if frame[width - 1].isna().any():  # which a row that is too short has too
+        if dialect.separator is None or b'"' in (
+            body := path.read_bytes().split(b"\n", n_above)[-1]
+        ):
+            return None
+        if body.count(dialect.separator.encode()) != len(frame) * (width - 1):
+            return None
+    return Tokens(numbers, {}, {column: _plain(frame[column]) for column in textual})
+
+
+def _read_csv(
+    source: Any, dialect: Dialect, mark: str, as_text: Sequence[int], **options: Any
+) -> Any:
+    """A DataFrame, or ``None`` if pandas cannot make one."""
+    import pandas as pd
+
+    # Before this version, the default parser can be off in the last digit.
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"
+    try:
+        return pd.read_csv(
+            source,
+            sep={None: r"\s+", ONE_COLUMN: "\x1f"}.get(dialect.separator, dialect.separator),
+            header=None,
+            decimal=mark,
+            dtype=dict.fromkeys(as_text, object) or None,
+            na_values=_MISSING,
+            keep_default_na=False,
+            skipinitialspace=True,
+            **options,
+        )
+    except (ValueError, OverflowError):
+        return None
 
 
 class _Reader:
@@ -109,32 +182,13 @@ class _Reader:
 
     def _parse(self, block: Sequence[str], mark: str, as_text: Sequence[int]) -> Any:
         """A DataFrame, or ``None`` for rows that are uneven, or too long to be worth it."""
-        import pandas as pd
-
         dialect, width = self.dialect, self.width
         is_long = width > _MANY_COLUMNS and len(block) < _CELLS_PER_COLUMN
         if is_long or dialect.width(block[0]) != width:
             return None
-        data = "\n".join([*block, ""]).encode()
-        # Before this version, the default parser can be off in the last digit.
-        is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-        try:
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                sep={None: r"\s+", ONE_COLUMN: "\x1f"}.get(dialect.separator, dialect.separator),
-                header=None,
-                decimal=mark,
-                dtype=dict.fromkeys(as_text, object) or None,
-                na_values=_MISSING,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-                **({} if is_exact else {"float_precision": "round_trip"}),
-            )
-        except (ValueError, OverflowError):
-            return None
-        if frame.shape != (len(block), width):
+        data = io.BytesIO("\n".join([*block, ""]).encode())
+        frame = _read_csv(data, dialect, mark, as_text, skip_blank_lines=False, low_memory=False)
+        if frame is None or frame.shape != (len(block), width):
             return None
         unfinished = np.flatnonzero(frame[width - 1].isna()).tolist()
         return None if any(dialect.width(block[row]) < width for row in unfinished) else frame
