@@ -2,22 +2,25 @@
 
     python benchmarks/read_speed.py [GiB of samples, 2 by default]
 
-Makes its files in the temporary folder. Exits with 1 if a target is missed. Needs Linux or macOS.
+Makes its files in the temporary folder. Exits with 1 if a target is missed. Needs Linux.
 """
 
 import gzip
 import json
 import multiprocessing
 import os
+import re
 import resource
 import subprocess
 import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from harness import race
 
 from cssense.io import read_energies, read_iq, read_sweeps
 
@@ -102,8 +105,9 @@ def text(folder):
         (table, read_energies, pandas_table),
         (sweeps, read_sweeps, pandas_sweeps),
     ]:
-        (ours, seconds), (theirs, their_seconds) = best_of(7, read, path), best_of(7, peer, path)
-        np.testing.assert_allclose(ours.energies, theirs)
+        np.testing.assert_allclose(read(path).energies, peer(path))
+        times = race({"ours": (partial(read, path), 1), "peer": (partial(peer, path), 1)}, 15)
+        seconds, their_seconds = times["ours"][1], times["peer"][1]
         size_mib = path.stat().st_size / 2**20
         print(f"{size_mib:.0f} MiB {path.name}: {seconds:.3f} s, pandas {their_seconds:.3f} s")
         yield target("times pandas' speed", their_seconds / seconds, at_least=0.6)
@@ -124,11 +128,12 @@ def watch(folder):
             for count in range(20 * n_seconds):
                 process.stdin.write(two_seconds[count % 40 * size :][:size])
                 time.sleep(is_paced * max(start + count / 20 - time.monotonic(), 0))
+            peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
             process.stdin.close()
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = status
         assert status == 0
-        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**10
+        return usage.ru_utime + usage.ru_stime, int(peak[1]) / 2**10
 
     run(2)
     start, short, long, paced = run(2), run(20), run(400), run(42, is_paced=True)

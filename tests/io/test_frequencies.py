@@ -23,6 +23,7 @@ def analyser(corner, names, stamp="2024-01-31 12:00:0{}"):
         ("Time", "f_{:g}MHz (dBm)", 1e6),
         ("Time / Frequency (kHz)", "{:.0f}", 1e3),
         ("", "{:g}", 1e6),
+        ("roof at 21 C", "{:g}", 1e6),
         (None, "{:e}", 1),
     ],
 )
@@ -77,6 +78,7 @@ def test_a_band_plan_as_people_write_it(save, content):
         ("A,868e6,869e6\nA,869e6,870e6\n", "line 2 must have a name of its own"),
         ("A,868e6,869e6\nB,869e6\n", "line 2"),
         ("A,868e6,200e3\n", "edges that rise"),
+        ("name,low,high\nA,,869e6\nB,869e6,870e6\n", "line 2"),
         ("just words\n", "needs the columns"),
     ],
 )

@@ -54,6 +54,7 @@ WRITTEN_BY = {
     "soapy_power's blocks": blocks(title="soapy_power output"),
     "Windows": RTL.replace("\n", "\r\n").encode("utf-16"),
     "a spreadsheet": RTL.replace(", ", ";").replace(".", ",").replace("\n", ";;\n"),
+    "a spreadsheet with serial dates": RTL.replace("2024-01-31", "45322"),
     "a terminal": "Found 1 device(s):\n" + RTL.replace("\n", "\n[R82XX] PLL not locked!\n", 1),
     "someone who adds a header": "date,time,low,high,step,samples,a,b,c,d\n\n" + RTL.rstrip(),
 }

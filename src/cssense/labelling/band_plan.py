@@ -177,7 +177,8 @@ def _summarise(
     for name, row, correlation in zip(names, states, correlations, strict=True):
         n_slots, n_busy = (np.bincount(periods, weights) for weights in (~np.isnan(row), row == 1))
         duty = n_busy / np.where(n_slots > 0, n_slots, np.nan)
-        low, high = duty_interval(duty, n_slots, correlation, int(n_slots.sum()))
+        n_bursts = np.count_nonzero(np.diff(row[~np.isnan(row)])) / 2
+        low, high = duty_interval(duty, n_slots, correlation, n_bursts)
         contenders = np.where(n_slots >= max(_WHOLE_ENOUGH * usual, 1), duty, 0)
         is_busiest = (np.arange(len(duty)) == contenders.argmax()) & (contenders > 0)
         columns = {

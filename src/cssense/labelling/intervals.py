@@ -9,6 +9,8 @@ CONFIDENCE = 0.95
 # A duty cycle changes through the day, which is not the dependence of one slot on the next. So the
 # mean is taken out of stretches of a period, or of so many correlation times if that is longer.
 _STRETCH_TIMES = 50
+# With fewer, Student's law would widen the interval of a quiet channel without end.
+_FEWEST_BURSTS = 4
 
 
 def correlation_slots(states: FloatArray, period_slots: int) -> float:
@@ -36,14 +38,17 @@ def correlation_slots(states: FloatArray, period_slots: int) -> float:
 
 
 def duty_interval(
-    duty: FloatArray, n_slots: AnyArray, correlation: float, n_all: int
+    duty: FloatArray, n_slots: AnyArray, correlation: float, n_bursts: float
 ) -> tuple[FloatArray, FloatArray]:
     """Wilson's interval, for as many independent slots as `n_slots` are worth.
 
-    `correlation` is an estimate from `n_all` slots, which widens it as Student's law does.
+    `correlation` is an estimate from so many bursts, which widens it as Student's law does.
     """
-    z = special.stdtrit(max(n_all / correlation / 4, 2), (1 + CONFIDENCE) / 2)
-    pull = z**2 * np.minimum(correlation / np.maximum(n_slots, 1), 1)
+    z = special.stdtrit(max(n_bursts, _FEWEST_BURSTS), (1 + CONFIDENCE) / 2)
+    # A short period holds only part of the correlation. This is exact for a Markov chain.
+    n, step = np.maximum(n_slots, 1), (correlation - 1) / (correlation + 1)
+    within = correlation - 2 * step * (1 - step**n) / (n * (1 - step) ** 2)
+    pull = z**2 * within / n
     middle = (duty + pull / 2) / (1 + pull)
     half = np.sqrt(pull * duty * (1 - duty) + pull**2 / 4) / (1 + pull)
     return np.clip(middle - half, 0, duty), np.clip(middle + half, duty, 1)

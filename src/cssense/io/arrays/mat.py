@@ -15,10 +15,8 @@ from cssense._base.types import AnyArray
 from cssense.io.files import FREE_EXPANSION_BYTES, MAX_EXPANSION, first_bytes
 
 _HEADER_BYTES, _MATRIX, _COMPRESSED = 128, 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-# The classes whose parts are matrices again: cells, structs, objects, functions and opaque ones.
-_CONTAINERS, _NUMERIC = {1, 2, 3, 16, 17}, range(6, 16)
-_COMPLEX_FLAG, _DEEPEST = 0x800, 32
+_NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+_STRUCT, _NUMERIC_CLASSES, _COMPLEX_FLAG, _DEEPEST = 2, range(6, 16), 0x800, 32
 _DAMAGED = "the MATLAB file is cut off or damaged"
 
 
@@ -30,22 +28,23 @@ def is_mat(path: Path) -> bool:
 
 def read_variables(path: Path) -> dict[str, AnyArray]:
     """Each numeric array by its name, without axes of one. A struct's are named ``rx.iq``."""
-    from scipy.io import loadmat
-
     head = first_bytes(path, _HEADER_BYTES)
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise ValueError("this is HDF5, as MATLAB's -v7.3 is; save it again with -v7")
     check_memory("this MATLAB file", 4 * path.stat().st_size)
     data = path.read_bytes()
     if head.startswith(b"MATLAB "):
-        data = _checked(data)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            loaded = loadmat(io.BytesIO(data), squeeze_me=True, struct_as_record=False)
-    except Exception as error:  # SciPy raises many kinds for a bad file.
-        raise ValueError(f"{_DAMAGED}: {error}") from None
-    named = (pair for name, value in loaded.items() for pair in _numeric(name, value))
-    if not (variables := dict(named)):
+        order = ">" if head.endswith(b"MI") else "<"
+        found = (pair for matrix in _matrices(data, order) for pair in _numeric(matrix, order))
+        loaded = {name: _load(head + element)["x"] for name, element in found}
+    else:  # Version 4 has no tags.
+        loaded = _load(data)
+    variables = {
+        name: np.atleast_1d(array.squeeze())
+        for name, array in loaded.items()
+        if name and isinstance(array, np.ndarray) and array.dtype.kind in "biufc" and array.size
+    }
+    if not variables:
         raise ValueError("the MATLAB file holds no array of numbers; cells and tables are not read")
     return variables
 
@@ -58,21 +57,18 @@ def choose(variables: dict[str, AnyArray], name: str | None) -> AnyArray:
     raise ValueError(f"name= must choose one of the variables {listed}, got {name!r}")
 
 
-def _numeric(name: str, value: Any) -> Iterator[tuple[str, AnyArray]]:
-    if name.startswith("__"):
-        return
-    for field in getattr(value, "_fieldnames", ()):
-        yield from _numeric(f"{name}.{field}", getattr(value, field))
-    if isinstance(value, np.ndarray | int | float | complex):
-        array = np.atleast_1d(value)
-        if array.dtype.kind in "biufc" and array.size:
-            yield name, array
+def _load(data: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return dict(loadmat(io.BytesIO(data)))
+    except Exception as error:  # SciPy raises many kinds for a bad file.
+        raise ValueError(f"{_DAMAGED}: {error}") from None
 
 
-def _checked(data: bytes) -> bytes:
-    """The file, expanded. SciPy crashes on a wrong tag, and would expand without limit."""
-    order = ">" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"MI" else "<"
-    parts: list[bytes | memoryview] = [data[:_HEADER_BYTES]]
+def _matrices(data: bytes, order: str) -> Iterator[memoryview]:
+    """The content of each variable. SciPy would expand a compressed one without limit."""
     limit = max(FREE_EXPANSION_BYTES, MAX_EXPANSION * len(data))
     for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order):
         if kind == _COMPRESSED:
@@ -81,9 +77,38 @@ def _checked(data: bytes) -> bytes:
             kind, content = next(_elements(memoryview(expanded), order))
         if kind != _MATRIX:
             raise ValueError(_DAMAGED)
-        _check_matrix(content, order, _DEEPEST)
-        parts += [struct.pack(f"{order}II", kind, len(content)), content]
-    return b"".join(parts)
+        yield content
+
+
+def _numeric(matrix: memoryview, order: str, name: str = "") -> Iterator[tuple[str, bytes]]:
+    """The arrays of numbers in a variable, each as a checked element that is named ``x``.
+
+    SciPy crashes on a wrong tag, so it is given nothing else. A matrix has flags, dimensions and a
+    name; and then its numbers, or a struct's field names and fields.
+    """
+    parts = list(_elements(matrix, order))
+    if len(parts) < 4 or len(parts[0][1]) != 8:
+        return
+    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    name = name or bytes(parts[2][1]).decode(errors="replace")
+    if flags & 0xFF in _NUMERIC_CLASSES:
+        kinds = {kind for kind, _ in (*parts[:2], *parts[3:])}
+        if len(parts) != 4 + bool(flags & _COMPLEX_FLAG) or not kinds <= _NUMBER_TYPES:
+            raise ValueError(_DAMAGED)
+        renamed = [*parts[:2], (1, memoryview(b"x")), *parts[3:]]
+        yield name, _element(_MATRIX, b"".join(_element(*part, order) for part in renamed), order)
+    elif flags & 0xFF == _STRUCT and len(parts) > 5 and name.count(".") < _DEEPEST:
+        length = int.from_bytes(parts[3][1], "big" if order == ">" else "little")
+        if len(names := bytes(parts[4][1])) == length * len(parts[5:]):  # and no array of structs
+            for index, (_, field) in enumerate(parts[5:]):
+                key = names[index * length :][:length].partition(b"\0")[0].decode(errors="replace")
+                yield from _numeric(field, order, f"{name}.{key}")
+
+
+def _element(kind: int, content: bytes | memoryview, order: str) -> bytes:
+    return b"".join(
+        [struct.pack(f"{order}II", kind, len(content)), content, bytes(-len(content) % 8)]
+    )
 
 
 def _expanded(packed: memoryview, order: str, limit: int) -> bytes:
@@ -117,23 +142,3 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
             raise ValueError(_DAMAGED)
         yield kind, data[start : start + size]
         position = stop
-
-
-def _check_matrix(data: memoryview, order: str, depth: int) -> None:
-    """Its parts are flags, dimensions, a name, and then numbers or further matrices."""
-    if not (parts := list(_elements(data, order))):
-        return
-    if len(parts) < 3 or len(parts[0][1]) != 8 or not depth:
-        raise ValueError(_DAMAGED)
-    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
-    if flags & 0xFF in _NUMERIC and len(parts) != 4 + bool(flags & _COMPLEX_FLAG):
-        raise ValueError(_DAMAGED)
-    for kind, content in parts:
-        if kind == _MATRIX and flags & 0xFF in _CONTAINERS:
-            _check_matrix(content, order, depth - 1)
-        elif kind not in _PLAIN_TYPES:
-            raise ValueError(_DAMAGED)
-    # No count may be larger than the bytes that it would need.
-    sizes = np.frombuffer(parts[1][1], f"{order}i4", len(parts[1][1]) // 4)
-    if flags & 0xFF in (1, 2, 3) and np.prod(sizes, dtype=float) > len(data):
-        raise ValueError(_DAMAGED)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.tables.frequencies import frequency_in, unit_in
-from cssense.io.text.cells import decimal_marks, to_number
+from cssense.io.text.cells import decimal_marks, is_number, to_number
 from cssense.io.text.dialect import Dialect
 from cssense.io.text.lines import read_text
 
@@ -32,9 +32,13 @@ def read_band_plan(path: PathLike) -> dict[str, tuple[float, float]]:
         text = read_text(file, doubts)
         dialect = Dialect.sniff(lines := text.rows())
         rows = [dialect.split(line) for line in lines]
-        is_data = [sum(frequency_in(cell) is not None for cell in row) > 1 for row in rows]
-        first = is_data.index(True) if any(is_data) else len(rows)
-        header = next((row for row in reversed(rows[:first]) if _places(row)), [])
+        counts = [sum(is_number(c) or bool(frequency_in(c)) for c in row) for row in rows]
+        first = next((index for index, count in enumerate(counts) if count > 1), len(rows))
+        headed = next((index for index in reversed(range(first)) if _places(rows[index])), None)
+        header = [] if headed is None else rows[headed]
+        while first and counts[first - 1] and len(rows[first - 1]) > 2:  # a row with a fault
+            first -= 1
+        first = first if headed is None else max(first, headed + 1)
         places = _places(header) or {"name": 0, "low": 1, "high": 2}
         if first == len(rows) or (not header and first and len(rows[first - 1]) > 3):
             raise ValueError("a band plan needs the columns name, low_hz and high_hz")
@@ -56,7 +60,7 @@ def read_band_plan(path: PathLike) -> dict[str, tuple[float, float]]:
             low, high = (a, b) if "low" in places else (a - b / 2, a + b / 2)
             name = columns[places["name"]][index] if "name" in places else ""
             name = name or f"{(low + high) / 2e6:.10g} MHz"
-            if not low < high or name in plan:
+            if not low < high or name in plan or name.lower() in ("total", "sum"):
                 raise ValueError(
                     f"{text.where(line)} must have a name of its own, and edges that rise, "
                     f"got {line!r:.60}"

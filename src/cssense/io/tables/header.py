@@ -29,8 +29,9 @@ def find_header(
     Rows between the two are slots with no value, or have a fault that is reported later.
     """
     above = [dialect.split(line) for line in lines[:first]]
-    if _lists_frequencies(lines[first : first + 5], dialect):
-        return lines[first], first + 1
+    for index in range(first, max(first - 2, -1), -1):
+        if _lists_frequencies(lines[index : index + 5], dialect):
+            return lines[index], index + 1
     headers = [index for index, row in enumerate(above) if _is_header(row, width)]
     if headers:
         if headers[-1] - 1 in headers and _is_units(above[headers[-1]]):

@@ -95,7 +95,7 @@ def looks_like_a_number(cell: str) -> bool:
 
 def _shape(lines: list[str], dialect: Dialect) -> tuple[int, list[str]]:
     """The usual number of cells in a row, and the usual kind of each column."""
-    n_rows = max(3, min(40, 2**16 // len(lines[-1])))
+    n_rows = max(3, min(20, 2**16 // len(lines[-1])))
     sample = lines[: -n_rows : len(lines) // n_rows + 1] + lines[-n_rows:]
     rows = [row for row in map(dialect.split, sample) if "number" in map(_kind, row)]
     rows = rows or [dialect.split(lines[-1])]

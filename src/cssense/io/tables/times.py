@@ -7,7 +7,7 @@ import numpy as np
 
 from cssense._base.types import AnyArray, FloatArray
 from cssense.io.tables.columns import Column
-from cssense.io.text.dates import parse_times
+from cssense.io.text.dates import SERIAL_ZERO, parse_times
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -19,7 +19,7 @@ SECONDS = {
 }
 # The years 2001 to 2096 in seconds since 1970, and 1990 to 2064 in a spreadsheet's days.
 _EPOCH_SECONDS, _SERIAL_DAYS = (1e9, 4e9), (32_874, 60_000)
-_SERIAL_ZERO, _DAY = np.datetime64("1899-12-30", "us"), 86_400
+_DAY = 86_400
 _DATE_WORDS = {"date", "datetime", "datum", "day", "days", "serial"}
 # Slots that would be shorter than this in seconds are likelier to be a spreadsheet's days.
 _SERIAL_STEP = 1e-3
@@ -88,7 +88,7 @@ def _of_numbers(column: Column, values: FloatArray, doubts: list[str]) -> Times:
     unit = next((SECONDS[word] for word in reversed(column.words) if word in SECONDS), None)
     if unit is None and _are_serial_dates(column, values[~np.isnan(values)], doubts):
         milliseconds = np.round(values * _DAY * 1e3)
-        return Times(_SERIAL_ZERO + milliseconds.astype("timedelta64[ms]"))
+        return Times(np.datetime64(SERIAL_ZERO, "us") + milliseconds.astype("timedelta64[ms]"))
     with np.errstate(over="ignore"):
         unit = unit or epoch_unit(values) or 1.0
         seconds = values * unit if unit >= 1 else values / round(1 / unit)

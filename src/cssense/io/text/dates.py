@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _DAY = r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3
 _STARTS_AS_TIME = re.compile(rf"(?:{_DAY})(?!\d)|\d{{1,3}}:\d\d|\d{{8}}T\d{{4}}", re.IGNORECASE)
 _DAY_AND_CLOCK = re.compile(rf"(.+?)(?:[T ,_]+{_CLOCK})?", re.IGNORECASE)
 _ISO, _ZONE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T"), re.compile(r"\s*(UTC|GMT)$")
+SERIAL_ZERO = datetime(1899, 12, 30)
 _DAY_FORMATS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"),
     *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y"),
@@ -104,6 +105,8 @@ def _forms(day: str) -> list[str]:
 
 
 def _day(text: str, form: str) -> datetime | None:
+    if re.fullmatch(r"[3-5]\d{4}", text):  # as a spreadsheet counts
+        return SERIAL_ZERO + timedelta(int(text))
     try:
         return datetime.strptime(re.sub(r"[-/., ]+", " ", text), form)
     except ValueError:

@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import mmap
 import re
 import zlib
 from dataclasses import dataclass
@@ -101,10 +100,11 @@ def read_ends(path: Path) -> Text | None:
     _check_size(size)
     if size < _LONG_BYTES or (head := first_bytes(path, _END_BYTES)).startswith(_GZIP):
         return None
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if data.find(b"\0") >= 0:
+    with path.open("rb", buffering=0) as file:
+        if any(b"\0" in block for block in iter(lambda: file.read(_END_BYTES), b"")):
             return None
-        head, tail = head.rpartition(b"\n")[0], data[-_END_BYTES:].partition(b"\n")[2]
+        file.seek(size - _END_BYTES)
+        head, tail = head.rpartition(b"\n")[0], file.read().partition(b"\n")[2]
     lines = split_lines(head + b"\n" + tail)
     is_plain = len(lines) == head.count(b"\n") + tail.count(b"\n") + 2
     return Text(lines, not lines[-1].strip()) if is_plain and head and tail else None

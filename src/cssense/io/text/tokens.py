@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from cssense.io.text.lines import Text
 _CELLS_AT_ONCE = 2**21
 # pandas spends on each column what so many cells cost one by one, which tells on very long rows.
 _CELLS_PER_COLUMN, _MANY_COLUMNS = 24, 256
-_SAMPLE_CELLS = 2000
+_SAMPLE_CELLS = 500
 # The usual missing values. pandas leaves a column with any other as text, which is slower.
 _MISSING = ["", "nan", "-nan", "NaN", "NA", "N/A", "#N/A", "null", "None", "-1.#J"]
 
@@ -74,18 +73,19 @@ def tokenise_file(
     width = dialect.width(rows[0])
     reader = _Reader(rows, dialect, width, numeric)
     mark, n_above = dialect.decimal or reader.guess_mark(), ends.lines.index(rows[0])
+    is_padded = any(f"{dialect.separator} " in row or row[0] == " " for row in rows)
     with warnings.catch_warnings(action="ignore"):  # of a column with mixed types
-        frame = _read_csv(path, dialect, mark, textual, skiprows=n_above, compression=None)
+        options = {"skiprows": n_above, "compression": None, "skipinitialspace": is_padded}
+        frame = _read_csv(path, dialect, mark, textual, **options)
     if frame is None or frame.shape[1] != width:
         return None
     if any(kind.kind not in "iuf" for kind in frame.dtypes.iloc[list(numeric)]):
         return None
-    numbers = frame[list(numeric)].to_numpy(float)
-    if not numbers.flags.writeable:
-        numbers = numbers.copy(order="K")
+    numbers = np.array([frame[column].to_numpy() for column in numeric], float).T
     if dialect.width(rows[-1]) != width:
         return None
-    outer = tokenise([rows[0], rows[-1]], replace(dialect, decimal=mark), width, numeric).numbers
+    cells = (dialect.split(rows[row]) for row in (0, -1))
+    outer = np.array([[to_number(row[column], mark) for column in numeric] for row in cells], float)
     if not np.array_equal(numbers[[0, -1]], outer, equal_nan=True):
         return None
     if np.isnan(numbers[np.isnan(numbers[:, 0])]).all(axis=1).any():  # an empty row, or a remark
@@ -120,8 +120,7 @@ def _read_csv(
             dtype=dict.fromkeys(as_text, object) or None,
             na_values=_MISSING,
             keep_default_na=False,
-            skipinitialspace=True,
-            **options,
+            **{"skipinitialspace": True, **options},
         )
     except (ValueError, OverflowError):
         return None
