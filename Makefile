@@ -25,7 +25,7 @@ docs: .venv/dev
 
 # Every benchmark runs, and the target fails if any of them misses a figure.
 bench: .venv/dev
-	status=0; for name in core_speed sample_speed scaling radio_speed startup read_speed; do \
+	status=0; for name in user_speed core_speed sample_speed scaling radio_speed startup read_speed; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 accuracy: .venv/dev

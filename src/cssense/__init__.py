@@ -5,83 +5,88 @@ channel's owner is transmitting. Closed forms are in `cssense.theory`, the field
 in `cssense.baselines`, and figures in `cssense.plot`.
 """
 
-from cssense import _stored, baselines, plot, testing, theory
-from cssense._base.results import SensingWarning
-from cssense.detectors import (
-    EMMWSED,
-    IED,
-    MWSED,
-    WSED,
-    Chunk,
-    Detector,
-    EnergyDetector,
-    KnownParameterDetector,
-    KOutOfN,
-    MultiSlotED,
-    OnStatistic,
-    PosteriorDetector,
-    SensorReport,
-    Tracker,
-    Verdict,
-    ViterbiDetector,
-    WindowTracker,
-)
-from cssense.energy import NoiseFloor, slot_energy
-from cssense.experiments import (
-    ROC,
-    FitErrors,
-    SweepTable,
-    detection_delays,
-    evaluate,
-    evaluate_fit,
-    quickest_detection,
-    sweep,
-)
-from cssense.fading import Fading, Nakagami, Rayleigh, Rician, Shadowing
-from cssense.hmm import HMMFit, HMMParams, em_viterbi
-from cssense.io import (
-    EnergyTable,
-    Recording,
-    aligned_energies,
-    read_energies,
-    read_iq,
-    read_sweeps,
-    write_sigmf,
-)
-from cssense.labelling import Occupancy, channel_occupancy, occupancy
-from cssense.network import (
-    Average,
-    ConsensusResult,
-    Links,
-    MovingNetwork,
-    consensus,
-    consensus_weights,
-    convergence_rate,
-    geometric_network,
-    random_network,
-)
-from cssense.pipeline import DCSSPipeline, SensingResult, Sensor, Stream
-from cssense.simulation import (
-    OFDM,
-    PSK,
-    DropoutFault,
-    Fault,
-    Impulses,
-    InterfererFault,
-    InvertedFault,
-    LiarFault,
-    MarkovPrimaryUser,
-    Multipath,
-    PathLoss,
-    RandomWaypoint,
-    RenewalPrimaryUser,
-    ReplayPrimaryUser,
-    Scenario,
-    SpikeFault,
-    StuckFault,
-    Trial,
-    Wander,
-)
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cssense import baselines, plot, testing, theory
+    from cssense._base.results import SensingWarning
+    from cssense.detectors import (
+        EMMWSED,
+        IED,
+        MWSED,
+        WSED,
+        Chunk,
+        Detector,
+        EnergyDetector,
+        KnownParameterDetector,
+        KOutOfN,
+        MultiSlotED,
+        OnStatistic,
+        PosteriorDetector,
+        SensorReport,
+        Tracker,
+        Verdict,
+        ViterbiDetector,
+        WindowTracker,
+    )
+    from cssense.energy import NoiseFloor, slot_energy
+    from cssense.experiments import (
+        ROC,
+        FitErrors,
+        SweepTable,
+        detection_delays,
+        evaluate,
+        evaluate_fit,
+        quickest_detection,
+        sweep,
+    )
+    from cssense.fading import Fading, Nakagami, Rayleigh, Rician, Shadowing
+    from cssense.hmm import HMMFit, HMMParams, em_viterbi
+    from cssense.io import (
+        EnergyTable,
+        Recording,
+        aligned_energies,
+        read_energies,
+        read_iq,
+        read_sweeps,
+        write_sigmf,
+    )
+    from cssense.labelling import Occupancy, channel_occupancy, occupancy
+    from cssense.network import (
+        Average,
+        ConsensusResult,
+        Links,
+        MovingNetwork,
+        consensus,
+        consensus_weights,
+        convergence_rate,
+        geometric_network,
+        random_network,
+    )
+    from cssense.pipeline import DCSSPipeline, SensingResult, Sensor, Stream
+    from cssense.simulation import (
+        OFDM,
+        PSK,
+        DropoutFault,
+        Fault,
+        Impulses,
+        InterfererFault,
+        InvertedFault,
+        LiarFault,
+        MarkovPrimaryUser,
+        Multipath,
+        PathLoss,
+        RandomWaypoint,
+        RenewalPrimaryUser,
+        ReplayPrimaryUser,
+        Scenario,
+        SpikeFault,
+        StuckFault,
+        Trial,
+        Wander,
+    )
 
 __version__ = "0.1.0"
 
@@ -170,4 +175,30 @@ __all__ = [
     "write_sigmf",
 ]
 
-_stored.register([*map(globals().get, __all__), *map(vars(baselines).get, baselines.__all__)])
+# A name is imported when it is first used. These have them all, from the quickest to import on.
+_HOMES = (
+    "_base.results",
+    "energy",
+    "io",
+    "hmm",
+    "labelling",
+    "fading",
+    "simulation",
+    "network",
+    "detectors",
+    "pipeline",
+    "experiments",
+)
+
+if not TYPE_CHECKING:  # A type checker would take any name for a right one.
+
+    def __getattr__(name: str) -> object:
+        if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"cssense.{name}"):
+            return importlib.import_module(f"cssense.{name}")
+        for home in _HOMES if name in __all__ else ():
+            if hasattr(module := importlib.import_module(f"cssense.{home}"), name):
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module 'cssense' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

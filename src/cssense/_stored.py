@@ -1,82 +1,26 @@
-"""Pickles: how they are written, and all that is needed to open those of earlier releases.
+"""All that pickles name, and all that is needed to open those of earlier releases.
 
-A class is stored under its name alone, with a version and its attributes. So the modules behind
-it are free to move, and a name, once stored, is kept. The default detector's model is stored with
-the slots that it was learnt from, and a release with another model learns again from those.
+`_base.storing` writes them. The default detector's model is stored with the slots that it was
+learnt from, and a release with another model learns again from those.
 """
 
 import copyreg
 import pickle
 import sys
 import types
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from cssense._base.storing import new
 from cssense._base.types import FloatArray
-from cssense.baselines import cusum
 from cssense.blind.settings import MODEL_VERSION, WANDER_DB
-from cssense.detectors import SensorReport, fusion, wrapper
-from cssense.detectors.posterior import bound, chain, detector
+from cssense.detectors import SensorReport
+from cssense.detectors.posterior import chain, detector
 from cssense.detectors.posterior.tracker import PosteriorTracker
-from cssense.io.samples import annotations, datatype, recording, store
-from cssense.network import joined, messages, mixing, moving, running_sums, topology
-from cssense.pipeline import calibration, engine, inputs
-from cssense.pipeline.radio import attempt, exchange, judge, mailbox
+from cssense.pipeline import engine
 
-VERSION = 1
-_CLASSES: dict[str, Any] = {}
-# What pipelines and streams hold besides public classes.
-_INNER = (
-    bound._Filter,
-    calibration.Calibration,
-    cusum.RunningSum,
-    engine.Engine,
-    fusion._Vote,
-    joined.Parts,
-    mixing.Mixing,
-    mixing.PerfectLinks,
-    mixing.RandomLinks,
-    moving.Moving,
-    moving.Timeline,
-    topology.Topology,
-    wrapper._OnFloor,
-    # recordings
-    datatype.Datatype,
-    recording.Capture,
-    recording.Numbering,
-    store.ArrayStore,
-    store.SampleStore,
-    # radios
-    attempt.Reply,
-    attempt.Seat,
-    exchange.Exchange,
-    inputs.Slots,
-    judge.Judge,
-    mailbox.Mailbox,
-    messages.Header,
-    messages.Message,
-    running_sums.Link,
-    running_sums.RunningSums,
-)
-
-
-def register(public: Iterable[object]) -> None:
-    """Have the classes among these objects pickled by name, and let old pickles find theirs."""
-    for kind in (*public, *_INNER):
-        if isinstance(kind, type) and not issubclass(kind, Warning):
-            _CLASSES[kind.__name__] = kind
-            copyreg.pickle(kind, _reduce)
-    copyreg.pickle(PosteriorTracker, _reduce_tracker)
-    _admit_first_release()
-
-
-def new(name: str, version: int, *fields: object) -> object:
-    """An empty object, which pickle then fills. Pickles name this function."""
-    if version > VERSION or name not in _CLASSES:
-        raise ValueError(f"this {name} was pickled by a later cssense; upgrade to open it")
-    return _CLASSES[name].__new__(_CLASSES[name], *fields)
+__all__ = ["new", "new_tracker"]
 
 
 def new_tracker(
@@ -87,11 +31,6 @@ def new_tracker(
     if version == MODEL_VERSION:
         vars(tracker).update(pickle.loads(state))
     return tracker
-
-
-def _reduce(thing: Any) -> tuple[Any, ...]:
-    _, (kind, *fields), *contents = thing.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
-    return new, (kind.__name__, VERSION, *fields), *contents
 
 
 def _reduce_tracker(tracker: PosteriorTracker) -> tuple[Any, ...]:
@@ -153,9 +92,11 @@ def _admit_first_release() -> None:
     engine.Engine.__setstate__ = _set_engine_state  # type: ignore[attr-defined]
     vars(detector).update(_Tracker=_FirstTracker, SensorReport=SensorReport)
     vars(chain).update(IdleLaw=_Retired)
-    for moved in (annotations, datatype, recording, store):
-        sys.modules[moved.__name__.replace(".samples", "")] = moved
     for name, classes in _RETIRED.items():
         module = types.ModuleType(f"cssense.{name}")
         vars(module).update(dict.fromkeys(classes, _Retired))
         sys.modules[module.__name__] = module
+
+
+copyreg.pickle(PosteriorTracker, _reduce_tracker)
+_admit_first_release()

@@ -15,6 +15,7 @@ from cssense._base.checks import (
 )
 from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
 from cssense._base.results import ShortRepr
+from cssense._base.storing import store_by_name
 from cssense._base.types import FloatArray
 
 # Samples that are drawn or measured at once: 1 MiB if they are complex, so that they stay in cache.
@@ -175,3 +176,6 @@ def floor_columns(
         for name, value in (("mean", noise.mean), ("dof", noise.dof))
     )
     return mean, dof
+
+
+store_by_name(NoiseFloor)

@@ -10,9 +10,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from cssense._base.checks import check_count, check_positive, scalar
+from cssense._base.storing import store_by_name
 from cssense._base.types import FloatArray
 
 
@@ -62,7 +63,7 @@ class Nakagami(Fading):
 
     def gain(self, n_sensors: int = 1) -> Any:
         """The law of the power gain averaged over `n_sensors`."""
-        return stats.gamma(self.m * n_sensors, scale=1 / (self.m * n_sensors))
+        return scipy.stats.gamma(self.m * n_sensors, scale=1 / (self.m * n_sensors))
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class Rician(Fading):
         if self.k_factor == 0:
             return Rayleigh().gain(n_sensors)
         dof = 2 * n_sensors
-        return stats.ncx2(dof, dof * self.k_factor, scale=1 / (dof * (1 + self.k_factor)))
+        return scipy.stats.ncx2(dof, dof * self.k_factor, scale=1 / (dof * (1 + self.k_factor)))
 
     def phase(self, gains: FloatArray, rng: np.random.Generator) -> FloatArray:
         """An angle from the direct path's. The stronger a draw is, the closer it keeps to that."""
@@ -112,3 +113,6 @@ class Shadowing:
             scalar(name, check_positive(name, getattr(self, name), or_zero=True))
         if self.hold_slots is not None:
             check_count("hold_slots", self.hold_slots)
+
+
+store_by_name(Fading, Nakagami, Rayleigh, Rician, Shadowing)

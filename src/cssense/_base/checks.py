@@ -3,9 +3,7 @@
 import numbers
 from collections.abc import Collection
 
-import joblib
 import numpy as np
-from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
 
 from cssense._base.frames import slots_last, to_array
@@ -108,8 +106,10 @@ def check_jobs(n_jobs: object) -> int:
 
     ``None`` is that of a surrounding ``joblib.parallel_config``, or else 1.
     """
+    import joblib
+
     if n_jobs is None:
-        n_jobs = get_active_backend()[1] or 1
+        n_jobs = joblib.parallel.get_active_backend()[1] or 1
     count = check_count("n_jobs", n_jobs, minimum=-(2**16))
     if count == 0:
         raise ValueError("n_jobs must be positive, or -1 for one per core, got 0")

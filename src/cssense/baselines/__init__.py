@@ -4,6 +4,8 @@ All but `LearnedDetector` decide at a given `pfa` with no calibration. Each says
 of the noise. Those that work on samples run in `DCSSPipeline.run_samples` and in studies.
 """
 
+from cssense._base.storing import store_by_name
+from cssense.baselines import cusum
 from cssense.baselines.chair_varshney import ChairVarshneyDetector
 from cssense.baselines.covariance import CovarianceDetector
 from cssense.baselines.cusum import CusumDetector
@@ -23,3 +25,5 @@ __all__ = [
     "MatchedFilterDetector",
     "WeightedDetector",
 ]
+
+store_by_name(*map(globals().get, __all__), cusum.RunningSum)

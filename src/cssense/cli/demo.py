@@ -3,19 +3,7 @@
 import argparse
 from typing import Any
 
-from cssense.detectors import (
-    EMMWSED,
-    IED,
-    WSED,
-    EnergyDetector,
-    KnownParameterDetector,
-    KOutOfN,
-    MultiSlotED,
-    PosteriorDetector,
-    ViterbiDetector,
-)
-from cssense.experiments import evaluate
-from cssense.simulation import Scenario
+import cssense as cs
 
 
 def add_parser(subparsers: Any) -> None:
@@ -35,24 +23,24 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Print each detector's measured rates."""
-    scenario = Scenario(n_sensors=args.sensors, snr_db=args.snr_db)
+    scenario = cs.Scenario(n_sensors=args.sensors, snr_db=args.snr_db)
     detectors = {
-        "Majority vote": KOutOfN("majority"),
-        "ED": EnergyDetector(),
-        "IED": IED(),
-        "msED": MultiSlotED(),
-        "WSED": WSED(),
-        "EM-Viterbi": ViterbiDetector(),
-        "EM-mWSED": EMMWSED(),
-        "Posterior": PosteriorDetector(),
-        "Bound": KnownParameterDetector.for_scenario(scenario),
+        "Majority vote": cs.KOutOfN("majority"),
+        "ED": cs.EnergyDetector(),
+        "IED": cs.IED(),
+        "msED": cs.MultiSlotED(),
+        "WSED": cs.WSED(),
+        "EM-Viterbi": cs.ViterbiDetector(),
+        "EM-mWSED": cs.EMMWSED(),
+        "Posterior": cs.PosteriorDetector(),
+        "Bound": cs.KnownParameterDetector.for_scenario(scenario),
     }
     print(
         f"{args.sensors} sensors at {args.snr_db:g} dB, 12 samples a slot, known floor; "
         f"{args.trials:,} trials of 150 slots.\nThe first run also compiles the kernels.\n",
         flush=True,
     )
-    rocs = evaluate(scenario, detectors, n_trials=args.trials, pfa=args.pfa, rng=args.seed)
+    rocs = cs.evaluate(scenario, detectors, n_trials=args.trials, pfa=args.pfa, rng=args.seed)
     print(f"{'':15}{f'Asked for Pfa {args.pfa:g}':22}At a measured Pfa of {args.pfa:g}")
     print(f"{'Detector':15}{'Pfa':8}{'Pd':14}{'Pd':7}95 % interval")
     for name, roc in rocs.items():

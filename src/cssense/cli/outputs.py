@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cssense import plot
+import cssense as cs
 from cssense._base.extras import import_extra
 from cssense._base.writing import whole_file
 from cssense.cli import channels
@@ -115,16 +115,18 @@ def _write_plot(path: Path, draw: Callable[["Axes"], object]) -> None:
 
 def _draw(source: Source, found: Occupancy, ax: "Axes") -> None:
     if (table := source.table).row_kind == "bin":
-        plot.waterfall(table, found, ax=ax)
+        cs.plot.waterfall(table, found, ax=ax)
         return
     busy = found.busy if (found.busy | found.idle).any() else None
     labels = [_shortened(str(label)) for label in table.labels]
-    plot.timeline(table.energies, busy=busy, slot_seconds=source.slot_seconds, labels=labels, ax=ax)
+    cs.plot.timeline(
+        table.energies, busy=busy, slot_seconds=source.slot_seconds, labels=labels, ax=ax
+    )
 
 
 def _draw_channels(by_period: Any, ax: "Axes") -> None:
     rule = by_period.attrs["threshold"]
-    plot.channel_map(by_period, ax=ax).set_title(
+    cs.plot.channel_map(by_period, ax=ax).set_title(
         textwrap.fill(rule[0].upper() + rule[1:], 120), fontsize=9
     )
 

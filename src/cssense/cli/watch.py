@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+import cssense as cs
 from cssense._base.checks import check_probability
 from cssense.cli.bursts import Bursts
 from cssense.cli.feeds import Feed, stop_on_signals
@@ -15,7 +16,6 @@ from cssense.cli.live import SAMPLE_PATIENCE, SWEEP_PATIENCE, follow
 from cssense.cli.report import Report
 from cssense.cli.sense import add_sample_options
 from cssense.cli.terminal import show
-from cssense.pipeline import DCSSPipeline
 
 
 def add_parser(subparsers: Any) -> None:
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
     check_probability("--pfa", args.pfa)
     if args.idle_seconds is not None and not args.idle_seconds >= 0:
         raise ValueError(f"--idle-seconds must be at least 0, got {args.idle_seconds}")
-    stream, bursts = DCSSPipeline(pfa=args.pfa).stream(), None
+    stream, bursts = cs.DCSSPipeline(pfa=args.pfa).stream(), None
     with stop_on_signals() as stop:
         feed = Feed(args.file.expanduser(), stop, args.idle_seconds)
         try:

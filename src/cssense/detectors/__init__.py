@@ -1,10 +1,12 @@
 """Detectors: from energies and the network's average to a score per slot."""
 
+from cssense._base.storing import store_by_name
+from cssense.detectors import fusion, wrapper
 from cssense.detectors.base import Detector
 from cssense.detectors.classic import IED, MWSED, WSED, EnergyDetector, MultiSlotED
 from cssense.detectors.em import EMMWSED, ViterbiDetector
 from cssense.detectors.fusion import KOutOfN
-from cssense.detectors.posterior import KnownParameterDetector, PosteriorDetector
+from cssense.detectors.posterior import KnownParameterDetector, PosteriorDetector, bound
 from cssense.detectors.protocol import Chunk, SensorReport, Tracker, Verdict, WindowTracker
 from cssense.detectors.wrapper import OnStatistic
 
@@ -27,3 +29,5 @@ __all__ = [
     "ViterbiDetector",
     "WindowTracker",
 ]
+
+store_by_name(*map(globals().get, __all__), bound._Filter, fusion._Vote, wrapper._OnFloor)

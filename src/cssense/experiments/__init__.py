@@ -1,5 +1,6 @@
 """Monte Carlo studies."""
 
+from cssense._base.storing import store_by_name
 from cssense.experiments.estimation import FitErrors, evaluate_fit
 from cssense.experiments.evaluation import evaluate
 from cssense.experiments.metrics import detection_delays
@@ -18,3 +19,5 @@ __all__ = [
     "quickest_detection",
     "sweep",
 ]
+
+store_by_name(*map(globals().get, __all__))

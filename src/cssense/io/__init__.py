@@ -1,5 +1,9 @@
 """Readers: from the files that radios and their users write to energies per slot."""
 
+import sys
+
+from cssense._base.storing import store_by_name
+from cssense.io.samples import annotations, datatype, recording, store
 from cssense.io.samples.align import aligned_energies
 from cssense.io.samples.labelled import write_sigmf
 from cssense.io.samples.reader import read_iq
@@ -17,3 +21,15 @@ __all__ = [
     "read_sweeps",
     "write_sigmf",
 ]
+
+store_by_name(
+    *map(globals().get, __all__),
+    datatype.Datatype,
+    recording.Capture,
+    recording.Numbering,
+    store.ArrayStore,
+    store.SampleStore,
+)
+# The first release had these one folder up, where its pickles look for them.
+for _moved in (annotations, datatype, recording, store):
+    sys.modules[_moved.__name__.replace(".samples", "")] = _moved

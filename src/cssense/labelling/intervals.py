@@ -1,7 +1,8 @@
 """An interval for a duty cycle, from slots that depend on each other."""
 
 import numpy as np
-from scipy import fft, special
+import scipy
+from scipy import special
 
 from cssense._base.types import AnyArray, FloatArray
 
@@ -26,8 +27,8 @@ def correlation_slots(states: FloatArray, period_slots: int) -> float:
     rough = max(4 * len(known) * known.var() / n_changes - 1, 1)
     n_stretches = max(len(known) // max(period_slots, round(_STRETCH_TIMES * rough)), 1)
     centred = np.concatenate([part - part.mean() for part in np.array_split(known, n_stretches)])
-    spectrum = fft.rfft(centred, size := fft.next_fast_len(2 * len(centred), real=True))
-    covariances = fft.irfft(np.abs(spectrum) ** 2, size)[: len(centred) // 2 * 2]
+    spectrum = scipy.fft.rfft(centred, size := scipy.fft.next_fast_len(2 * len(centred), real=True))
+    covariances = scipy.fft.irfft(np.abs(spectrum) ** 2, size)[: len(centred) // 2 * 2]
     if not covariances[0] > 0:
         return float(rough)
     pairs = covariances.reshape(-1, 2).sum(axis=1) / covariances[0]

@@ -1,5 +1,7 @@
 """The sensors' graph, its links, and averaging over it."""
 
+from cssense._base.storing import store_by_name
+from cssense.network import joined, messages, mixing, moving, running_sums, topology
 from cssense.network.average import Average
 from cssense.network.iteration import ConsensusResult, consensus
 from cssense.network.links import Links
@@ -18,3 +20,18 @@ __all__ = [
     "geometric_network",
     "random_network",
 ]
+
+store_by_name(
+    *map(globals().get, __all__),
+    joined.Parts,
+    messages.Header,
+    messages.Message,
+    mixing.Mixing,
+    mixing.PerfectLinks,
+    mixing.RandomLinks,
+    moving.Moving,
+    moving.Timeline,
+    running_sums.Link,
+    running_sums.RunningSums,
+    topology.Topology,
+)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.spatial import KDTree
 
 from cssense._base.checks import (
     check_count,
@@ -70,7 +69,7 @@ def geometric_network(positions_m: ArrayLike, range_m: float) -> nx.Graph:
     """
     positions = check_positions("positions_m", positions_m)
     reach = scalar("range_m", check_positive("range_m", range_m))
-    tree = KDTree(positions)
+    tree = scipy.spatial.KDTree(positions)
     check_memory("this graph", BYTES_PER_EDGE * tree.count_neighbors(tree, reach) / 2)
     graph = nx.Graph()
     graph.add_nodes_from((row, {"pos": tuple(p)}) for row, p in enumerate(positions.tolist()))
@@ -100,7 +99,7 @@ class Topology(NamedTuple):
         """The rows of each connected part, with its own graph."""
         n = len(self.nodes)
         linked = sparse.coo_array((np.ones(len(self.edges)), tuple(self.edges.T)), shape=(n, n))
-        n_parts, part_of = csgraph.connected_components(linked, directed=False)
+        n_parts, part_of = sparse.csgraph.connected_components(linked, directed=False)
         parts = []
         for part in range(n_parts):
             rows, edges = np.flatnonzero(part_of == part), self.edges
@@ -120,7 +119,7 @@ class Topology(NamedTuple):
 
 def within_range(positions: FloatArray, range_m: float) -> Topology:
     """The links of sensors at most `range_m` apart, whether they connect all or not."""
-    pairs = KDTree(positions).query_pairs(range_m, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(positions).query_pairs(range_m, output_type="ndarray")
     return Topology(list(range(len(positions))), np.unique(pairs.astype(np.int64), axis=0))
 
 

@@ -6,7 +6,6 @@ from collections.abc import Hashable, Iterable
 import networkx as nx
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from cssense._base.types import FloatArray
 from cssense.network.links import Links, check_links
@@ -137,8 +136,10 @@ def _eigenvalue(laplacian: sparse.csr_array, largest: bool) -> float:
     top = abs(laplacian).sum(axis=1).max()
     turned = laplacian if largest else top * sparse.eye_array(n) - laplacian
     try:
-        found = linalg.eigsh(turned, which="LA", ncv=40, maxiter=60, tol=1e-10, **options)
+        found = sparse.linalg.eigsh(turned, which="LA", ncv=40, maxiter=60, tol=1e-10, **options)
         return float(found.max() if largest else top - found.min())
-    except linalg.ArpackNoConvergence:  # a long, thin graph, which in turn is cheap to factorise
+    except (
+        sparse.linalg.ArpackNoConvergence
+    ):  # a long, thin graph, which in turn is cheap to factorise
         near = top + 1e-10 if largest else -1e-10
-        return float(linalg.eigsh(laplacian.tocsc(), sigma=near, **options).max())
+        return float(sparse.linalg.eigsh(laplacian.tocsc(), sigma=near, **options).max())

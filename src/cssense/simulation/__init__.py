@@ -1,5 +1,6 @@
 """Simulated channels, primary users and sensors."""
 
+from cssense._base.storing import store_by_name
 from cssense.simulation.faults import (
     DropoutFault,
     Fault,
@@ -41,3 +42,5 @@ __all__ = [
     "Trial",
     "Wander",
 ]
+
+store_by_name(*map(globals().get, __all__))

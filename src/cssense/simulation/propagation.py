@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
-from scipy.spatial import distance
+import scipy
 
 from cssense._base.checks import (
     check_count,
@@ -130,7 +130,7 @@ def shadowing_gains(
         check_memory("the correlation of the shadowing", 32.0 * n_sensors**2)
         for trial, draw in np.ndindex(n_trials, n_draws):
             at = positions_m[trial, :, draw]
-            correlation = np.exp(-distance.cdist(at, at) / shadowing.decorrelation_m)
+            correlation = np.exp(-scipy.spatial.distance.cdist(at, at) / shadowing.decorrelation_m)
             # The added diagonal lets two sensors stand in the same place.
             factor = np.linalg.cholesky(correlation + 1e-10 * np.eye(n_sensors))
             trials = slice(trial, trial + 1 if n_trials > 1 else None)

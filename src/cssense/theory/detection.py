@@ -4,8 +4,9 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from cssense._base.checks import (
     check_choice,
@@ -142,7 +143,7 @@ def detection_probability(
         """Given the signal's energy and the gains in a slot, the law is the constant one."""
         gains = channel(check_count("n_sensors", n_sensors))
         if signal == "gaussian":
-            gains = gains.times(Gains(*quadrature(stats.gamma(dof / 2, scale=2 / dof))))
+            gains = gains.times(Gains(*quadrature(scipy.stats.gamma(dof / 2, scale=2 / dof))))
             gains = gains.on_grid() if shadowing else gains
         one = _statistic(dof, n_sensors, 1, None, law)
         return min(float(np.sum(gains.weights * one.tail(level, snr * gains.values))), 1.0)

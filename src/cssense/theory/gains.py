@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from cssense._base.types import FloatArray
 from cssense.fading import Fading, Shadowing
@@ -51,7 +51,7 @@ def mean_gain(fading: Fading | None, shadowing: Shadowing | None, n_sensors: int
     if shadowing.decorrelation_m and n_sensors > 1:
         raise ValueError("shadowing must be independent between sensors, got a decorrelation_m")
     deviations = np.linspace(-_DEVIATIONS, _DEVIATIONS, 561)
-    density = stats.norm.pdf(deviations)
+    density = scipy.stats.norm.pdf(deviations)
     one = Gains(10 ** (shadowing.sigma_db * deviations / 10), density / density.sum())
     if fading is not None:
         one = one.times(Gains(*quadrature(fading.gain()))).on_grid()

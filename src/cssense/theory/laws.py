@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from cssense._base.types import BoolArray, FloatArray
 
@@ -36,7 +37,7 @@ def equal_tail(level: FloatArray, dof: FloatArray, snr: FloatArray) -> FloatArra
     x, shift = np.broadcast_arrays(level * dof, snr * dof)
     # Where the tail is 1 to the last bit, SciPy's series is slow or overflows.
     certain = (x <= 0) | (np.sqrt(shift) > np.sqrt(x) + 9)
-    return np.where(certain, 1.0, stats.ncx2.sf(x, dof, np.where(certain, 0.0, shift)))
+    return np.where(certain, 1.0, scipy.stats.ncx2.sf(x, dof, np.where(certain, 0.0, shift)))
 
 
 def weighted_tail(
