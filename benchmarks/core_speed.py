@@ -13,7 +13,7 @@ from harness import race, show, target, timed
 from peers import dynamax_paths, hmmlearn_path, script_statistic, script_trial
 
 import cssense as cs
-from cssense.hmm.lanes import WIDTH, load, store
+from cssense.hmm.lanes import ROW_BYTES, load, store
 
 MEANS, VARIANCES = (12.0, 18.0), (2.4, 4.8)
 SCENARIO = cs.Scenario()
@@ -76,8 +76,8 @@ def multiply_adds(tile, n_steps):
 
 
 def arithmetic_limit():
-    tile, n_steps = np.random.default_rng(0).random((7, WIDTH)) / 2, 10**7
-    seconds = race({"": (lambda: multiply_adds(tile, n_steps), n_steps * 6 * WIDTH)})[""][0]
+    tile, n_steps = np.random.default_rng(0).random((7, ROW_BYTES // 8)) / 2, 10**7
+    seconds = race({"": (lambda: multiply_adds(tile, n_steps), n_steps * 6 * ROW_BYTES / 8)})[""][0]
     # Per slot: 6 for the ratio, 8 for exp, 6 forward; then 10 backward and 4 for the M-step.
     n_operations = 150 * (21 * 20 + 20 * 14)
     print(f"  At this core's {1e-9 / seconds:.1f} billion multiply-adds a second,", end=" ")

@@ -22,8 +22,7 @@ N_WINDOWS, N_SLOTS, N_UPDATES = 20_000, 20_000, 1002  # The last spans three ref
 
 def fits(windows, paths, precision):
     start = cs.HMMParams(*MEANS, *VARIANCES, 0.1, 0.1)
-    options = {"precision": precision} if precision == "single" else {}
-    fit = partial(cs.em_viterbi, windows, max_iter=20, tol=0, start=start, **options)
+    fit = partial(cs.em_viterbi, windows, max_iter=20, tol=0, start=start, precision=precision)
     agreement = np.mean(fit().busy[: len(paths)] == paths)
     assert agreement >= 0.999, f"paths agree on {agreement:.4%} of slots"
     print(f"In {precision} precision, paths agree with hmmlearn's on {agreement:.3%} of slots.")

@@ -48,9 +48,10 @@ def test_windows_is_asked_for_its_memory(monkeypatch):
 def test_what_ulimit_leaves_is_kept():
     code = """
 import resource, cssense as cs
+scenario = cs.Scenario()
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**29, resource.getrlimit(resource.RLIMIT_AS)[1]))
-cs.Scenario().simulate(2**30 // 480)
+scenario.simulate(2**30 // 480)
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "this process can have 0.5 GiB" in run.stderr

@@ -11,6 +11,7 @@ import cssense as cs
 
 pytestmark = pytest.mark.filterwarnings("ignore::cssense.SensingWarning")
 both_backends = pytest.mark.parametrize("backend", ["numba", "numpy"])
+both_precisions = pytest.mark.parametrize("precision", ["double", "single"])
 
 TRIALS = cs.Scenario().simulate(150, n_trials=3000, rng=0)
 WINDOWS = TRIALS.energies.mean(axis=1)
@@ -75,6 +76,39 @@ def test_the_fit_matches_hmmlearn_from_the_same_start(backend):
         assert fit.log_likelihood[row] == pytest.approx(peer.score(window))
 
 
+def test_single_precision_finds_the_paths_and_parameters_of_double_precision():
+    windows = np.where(np.random.default_rng(0).random(WINDOWS.shape) < 0.05, np.nan, WINDOWS)
+    for energies in (WINDOWS, windows):
+        double, single = (
+            cs.em_viterbi(energies, max_iter=20, tol=0, start=START, precision=precision)
+            for precision in ("double", "single")
+        )
+        assert np.mean(single.busy == double.busy) > 0.9999
+        np.testing.assert_allclose(single.params.to_array(), double.params.to_array(), rtol=2e-3)
+        np.testing.assert_allclose(single.log_likelihood, double.log_likelihood, atol=0.01)
+        assert (single.log_likelihood != double.log_likelihood).mean() > 0.99
+
+
+@pytest.mark.parametrize("dof", [2, 120, 1e6, 1e10])
+def test_single_precision_holds_for_any_strength_and_spread(dof):
+    busy, rng = TRIALS.busy[:400], np.random.default_rng(0)
+    rises = np.sqrt(2 / dof) * np.geomspace(6, 1e12, len(busy))[:, None]
+    windows = rng.chisquare(dof, busy.shape) * (1 + rises * busy)
+    double, single = (cs.em_viterbi(windows, precision=name) for name in ("double", "single"))
+    assert np.mean(single.busy == double.busy) > 0.999
+    same = single.n_iterations == double.n_iterations
+    np.testing.assert_allclose(single.params.var_idle[same], double.params.var_idle[same], 0.01)
+
+
+@pytest.mark.parametrize("kind", [cs.EMMWSED, cs.ViterbiDetector])
+def test_the_em_detectors_decide_alike_in_single_precision(kind):
+    double, single = (
+        cs.DCSSPipeline(detector=kind(precision=name)).run(TRIALS.energies[:20]).busy
+        for name in ("double", "single")
+    )
+    assert np.mean(single == double) > 0.999
+
+
 def test_the_log_likelihood_never_falls():
     noise = np.random.default_rng(0).chisquare(12, (500, 150))
     fit = cs.em_viterbi(np.vstack([WINDOWS[:500], noise]), max_iter=40, tol=0, history=True)
@@ -131,10 +165,11 @@ def test_the_larger_mean_is_busy_whatever_the_start_says():
 
 @pytest.mark.parametrize("dof", [1, 12, 120, 10_000])
 @pytest.mark.parametrize("n_slots", [30, 150, 3000])
-def test_pure_noise_has_one_state_and_is_not_called_free(dof, n_slots):
+@both_precisions
+def test_pure_noise_has_one_state_and_is_not_called_free(dof, n_slots, precision):
     noise = np.random.default_rng(0).chisquare(dof, (90_000 // n_slots, n_slots))
     with pytest.warns(cs.SensingWarning, match="one state"):
-        fit = cs.em_viterbi(noise)
+        fit = cs.em_viterbi(noise, precision=precision)
     assert fit.two_states.mean() < 0.05
     assert not (fit.busy | fit.idle)[~fit.two_states].any()
 
@@ -154,24 +189,28 @@ def test_a_floor_says_whether_a_single_level_is_busy(dof):
 
 @both_backends
 @pytest.mark.parametrize("window", [np.zeros(150), np.full(150, 0.3), [7.0], np.full(9, np.nan)])
-def test_a_window_with_nothing_in_it_gives_finite_results(backend, window):
-    fit = cs.em_viterbi(window, probabilities=True, backend=backend)
+@both_precisions
+def test_a_window_with_nothing_in_it_gives_finite_results(backend, window, precision):
+    fit = cs.em_viterbi(window, probabilities=True, backend=backend, precision=precision)
     assert not fit.two_states
     assert not fit.busy.any()
     assert np.isfinite([*fit.params.to_array(), fit.log_likelihood, *fit.smoothed]).all()
 
 
 @pytest.mark.parametrize("floor", [0, 1])
-def test_one_spike_is_the_only_busy_slot(floor):
+@both_precisions
+def test_one_spike_is_the_only_busy_slot(floor, precision):
     window = floor * np.random.default_rng(0).chisquare(12, 150)
     window[70] = 1e4
-    assert np.flatnonzero(cs.em_viterbi(window).busy).tolist() == [70]
+    assert np.flatnonzero(cs.em_viterbi(window, precision=precision).busy).tolist() == [70]
 
 
-def test_the_idle_variance_survives_beside_a_burst_90_db_higher():
+@both_precisions
+def test_the_idle_variance_survives_beside_a_burst_90_db_higher(precision):
     busy = TRIALS.busy[0]
     window = np.random.default_rng(0).chisquare(96, 150) * np.where(busy, 1e9, 1)
-    assert cs.em_viterbi(window).params.var_idle == pytest.approx(window[~busy].var(), rel=1e-9)
+    fit = cs.em_viterbi(window, precision=precision)
+    assert fit.params.var_idle == pytest.approx(window[~busy].var(), rel=1e-9)
 
 
 def test_a_long_window_gives_the_true_chain():
@@ -194,9 +233,11 @@ def test_a_long_window_gives_the_true_chain():
         lambda x: x * 1e15,
     ],
 )
-def test_the_form_and_scale_of_the_input_do_not_matter(convert):
+@both_precisions
+def test_the_form_and_scale_of_the_input_do_not_matter(convert, precision):
     windows = np.round(WINDOWS[:12] * 100).reshape(3, 4, 150)
-    np.testing.assert_array_equal(cs.em_viterbi(convert(windows)).busy, cs.em_viterbi(windows).busy)
+    found, plain = (cs.em_viterbi(x, precision=precision) for x in (convert(windows), windows))
+    np.testing.assert_array_equal(found.busy, plain.busy)
 
 
 def test_masked_values_are_missing():
@@ -205,9 +246,10 @@ def test_masked_values_are_missing():
     assert cs.em_viterbi(masked).log_likelihood == cs.em_viterbi(with_nan).log_likelihood
 
 
-def test_threads_change_nothing():
-    one, two = (cs.em_viterbi(WINDOWS, n_jobs=n).params.to_array() for n in (1, 2))
-    np.testing.assert_array_equal(one, two)
+@both_precisions
+def test_threads_change_nothing(precision):
+    one, two = (cs.em_viterbi(WINDOWS, n_jobs=n, precision=precision) for n in (1, 2))
+    np.testing.assert_array_equal(one.params.to_array(), two.params.to_array())
 
 
 @pytest.mark.parametrize(
@@ -220,6 +262,7 @@ def test_threads_change_nothing():
         ([1j, 2], {}, "slot_energy"),
         ([1, 2], {"max_iter": -1}, "max_iter"),
         ([1, 2], {"tol": -1}, "tol"),
+        ([1, 2], {"precision": "half"}, "precision must be one of"),
         ([1, 2], {"noise": 12}, "NoiseFloor"),
         ([1, 2], {"start": cs.HMMParams(1, 2, 0, 1, 0.1, 0.1)}, "start.var_idle"),
         ([1, 2], {"start": cs.HMMParams([1, 1], 2, 1, 1, 0.1, 0.1)}, "one per window"),

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cssense as cs
+from cssense.hmm.backends import fastest_backend
 
 WINDOWS = cs.Scenario().simulate(150, n_trials=50, rng=0).energies.mean(axis=1)
 
@@ -92,7 +94,41 @@ print(error < 1e-9, start.two_means.stats.cache_path)
     assert python(code, NUMBA_CPU_NAME="generic") == "True None"
 
 
-def test_importing_the_library_loads_neither_numba_nor_matplotlib():
-    assert (
-        python("import sys, cssense; print({'numba', 'matplotlib'} & set(sys.modules))") == "set()"
-    )
+EVERY_KERNEL = """
+import pickle, warnings, networkx as nx, numpy as np, cssense as cs
+warnings.simplefilter("error", RuntimeWarning)
+scenario, ring, links = cs.Scenario(4, snr_db=3), nx.cycle_graph(4), cs.Links(loss=0.2, bits=8)
+trial = scenario.simulate(60, rng=0)
+found = [
+    cs.DCSSPipeline(ring, detector, noise=scenario.noise, n_rounds=2, links=links, rng=0)
+    .run(trial.energies).score
+    for detector in (None, cs.KOutOfN(2), cs.KnownParameterDetector.for_scenario(scenario))
+]
+found.append(cs.em_viterbi(trial.energies, probabilities=True).smoothed)
+found.append(cs.em_viterbi(trial.energies, precision="single").busy)
+found.append(cs.occupancy(trial.energies).busy)
+print(pickle.dumps(found).hex() if __name__ == "__main__" else "")
+"""
+
+
+def test_with_numba_switched_off_the_results_are_the_same():
+    exec(EVERY_KERNEL, here := {"__name__": "here"})
+    plain = pickle.loads(bytes.fromhex(python(EVERY_KERNEL, NUMBA_DISABLE_JIT="1")))
+    for slow, fast in zip(plain, here["found"], strict=True):
+        np.testing.assert_allclose(slow, fast, rtol=1e-6, atol=1e-9)
+
+
+def test_the_reference_takes_over_if_the_kernels_do_not_load(monkeypatch):
+    expected = likelihoods()
+    monkeypatch.setitem(sys.modules, "cssense.hmm.kernels", None)
+    fastest_backend.cache_clear()
+    try:
+        with pytest.warns(cs.SensingWarning, match="EM runs slowly"):
+            np.testing.assert_allclose(likelihoods(1), expected)
+    finally:
+        fastest_backend.cache_clear()
+
+
+def test_importing_the_library_loads_no_other():
+    heavy = {"matplotlib", "networkx", "numba", "pandas", "scipy", "sklearn"}
+    assert python(f"import sys, cssense; print({heavy} & set(sys.modules))") == "set()"

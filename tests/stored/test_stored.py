@@ -12,6 +12,7 @@ import pytest
 
 import cssense as cs
 from cssense import _stored
+from cssense._base import storing
 from cssense.cli import main
 
 FOLDER, N_SEEN = Path(__file__).with_name("ac89ee3"), 330
@@ -130,7 +131,7 @@ def test_a_stream_of_another_model_learns_again(monkeypatch):
 
 def test_a_pickle_of_a_later_release_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(_stored, "VERSION", 99)
+        later.setattr(storing, "VERSION", 99)
         data = pickle.dumps(cs.Scenario())
     with pytest.raises(ValueError, match="Scenario was pickled by a later cssense"):
         pickle.loads(data)

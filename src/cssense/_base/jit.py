@@ -7,16 +7,21 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full `fastmath` would assume that no value is NaN, and NaN is how a missing value is written.
 # `nogil` lets callers use threads; numba's own `parallel` is not safe after a fork.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+# With NUMBA_DISABLE_JIT, kernels run as plain Python.
+IS_OFF = bool(numba.config.DISABLE_JIT)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call, and keep it on disk where a folder is writable."""
+    if IS_OFF:  # As when compiled, integers wrap and numbers overflow in silence.
+        return np.errstate(all="ignore")(function)
     # numba notices a change to the kernel's own file only. The cache is keyed by name, so a
     # digest in the name renews it when a helper or a constant beside that file changes.
     function.__qualname__ += _digest(Path(function.__code__.co_filename).parent)

@@ -20,7 +20,9 @@ IS_WEAK = np.insert(settings.RUNGS < settings.WEAK_STRENGTH, STEADY, False)
 
 def _record(*names: str, **arrays: int) -> np.dtype[np.void]:
     fields = [(name, "f8") for name in names]
-    return np.dtype([*fields, *((name, "f8", (size,)) for name, size in arrays.items())])
+    vectors = [(name, "f8", (size,)) for name, size in arrays.items()]
+    # Fields of this type are attributes also where the kernels run as plain Python.
+    return np.dtype((np.record, [*fields, *vectors]))
 
 
 MODEL = _record(

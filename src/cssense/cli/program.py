@@ -1,6 +1,7 @@
 """`main`: parse the arguments, run a subcommand, and report each problem in one line."""
 
 import argparse
+import functools
 import os
 import re
 import sys
@@ -33,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     with warnings.catch_warnings():
         warnings.simplefilter("always", SensingWarning)
-        warnings.showwarning = lambda message, *_: _complain("warning", _with_hint(message, args))
+        once = functools.lru_cache(functools.partial(_complain, "warning"))
+        warnings.showwarning = lambda message, *_: once(_with_hint(message, args))
         return _run(args)
 
 

@@ -18,10 +18,13 @@ class _EMDetector(SlidingDetector):
     tol: float
     one_state_rule: bool
     first_slot: str
+    precision = "double"  # for a detector that was pickled without one
     learning_slots = derived(lambda self: self.window)
 
     def _fit(self, windows: Windows) -> BlockFit | None:
-        options = FitOptions(self.max_iter, self.tol, self.one_state_rule, self.first_slot)
+        options = FitOptions(
+            self.max_iter, self.tol, self.one_state_rule, self.first_slot, precision=self.precision
+        )
         n_windows, length = windows.energies.shape
         if length < min(MIN_SLOTS, self.window):
             return None
@@ -59,7 +62,7 @@ class ViterbiDetector(_EMDetector):
     ----------
     window
         Slots per fit, the paper's D.
-    max_iter, tol, one_state_rule, first_slot
+    max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
     """
 
@@ -71,9 +74,10 @@ class ViterbiDetector(_EMDetector):
         tol: float = 1e-3,
         one_state_rule: bool = True,
         first_slot: str = "even",
+        precision: str = "double",
     ) -> None:
         self.window, self.max_iter, self.tol = window, max_iter, tol
-        self.one_state_rule, self.first_slot = one_state_rule, first_slot
+        self.one_state_rule, self.first_slot, self.precision = one_state_rule, first_slot, precision
 
     def _answer(self, windows: Windows) -> Answer:
         if (fit := self._fit(windows)) is None:
@@ -97,7 +101,7 @@ class EMMWSED(_EMDetector):
         Slots per fit, the paper's D.
     weights, threshold
         As for `WSED`. With exponential weights, ``"exact"`` matches three moments of the law.
-    max_iter, tol, one_state_rule, first_slot
+    max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
     """
 
@@ -113,10 +117,11 @@ class EMMWSED(_EMDetector):
         tol: float = 1e-3,
         one_state_rule: bool = True,
         first_slot: str = "even",
+        precision: str = "double",
     ) -> None:
         self.window, self.weights, self.threshold = window, weights, threshold
         self.max_iter, self.tol = max_iter, tol
-        self.one_state_rule, self.first_slot = one_state_rule, first_slot
+        self.one_state_rule, self.first_slot, self.precision = one_state_rule, first_slot, precision
 
     def _answer(self, windows: Windows) -> Answer:
         x = windows.energies

@@ -16,10 +16,10 @@ from cssense._base.jit import helper, inlined, kernel
 from cssense._base.types import FloatArray
 from cssense.hmm.lanes import (
     Lanes,
+    by_precision,
     exponent,
     if_greater,
     load,
-    log,
     rescale,
     store,
     times_power_of_two,
@@ -28,7 +28,6 @@ from cssense.hmm.lanes import (
 from cssense.hmm.params import MAX_LOG_RATIO
 
 LOG_2 = math.log(2)
-_ROUNDER = 1.5 * 2.0**52  # adding this rounds to an integer, and leaves it in the lowest bits
 
 
 @inlined
@@ -38,29 +37,49 @@ def larger(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def clip(x: Lanes, low: float, high: float) -> Lanes:
+def clip(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """`x`, kept between `low` and `high`."""
     x = larger(x, low)
     return if_greater(high, x, x, high)
 
 
 @helper
-def exponentiate(emission: FloatArray) -> None:
-    """Turn the ratios in ``emission[1]`` into two likelihoods whose quotient is ``exp(ratio)``.
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm of a positive number, from ``log(m) = 2 atanh((m - 1) / (m + 1))``."""
+    middle = x * math.sqrt(2)  # which puts m between the roots of a half and of two
+    m = rescale(x, middle)
+    z = (m - 1.0) / (m + 1.0)
+    series = z * 0.0
+    for term in range(19, 0, -2):
+        series = series * (z * z) + 2 / term
+    return series * z + exponent(middle) * LOG_2
+
+
+@inlined
+def likelihoods(ratio: Lanes) -> tuple[Lanes, Lanes]:
+    """Two likelihoods, of idle and of busy, whose quotient is ``exp(ratio)``.
 
     ``exp(ratio) = 2**k * exp(r)`` with ``|r| <= log(2) / 2``, where the [5/5] Padé fraction is
-    good to 1e-15. Its two halves serve as the likelihoods, so there is no division.
+    good to 1e-15, and the [2/2] one to 1e-5. Its halves are the likelihoods, so nothing is divided.
     """
+    # Adding this rounds to an integer, and leaves it in the lowest bits.
+    rounder = by_precision(ratio, 1.5 * 2.0**52, 1.5 * 2.0**23)
+    shifted = ratio * (1 / LOG_2) + rounder
+    r = ratio - (shifted - rounder) * LOG_2
+    square = r * r
+    even = by_precision(r, (square * 30.0 + 3360.0) * square + 30240.0, square * (1 / 6) + 2.0)
+    odd = by_precision(r, ((square + 420.0) * square + 15120.0) * r, r)
+    return even - odd, times_power_of_two(even + odd, shifted)
+
+
+@helper
+def exponentiate(emission: FloatArray) -> None:
+    """Turn the ratios in ``emission[1]`` into `likelihoods`."""
     if_idle, if_busy = emission[0], emission[1]
     for slot in range(len(if_busy)):
-        ratio = load(if_busy, slot)
-        shifted = ratio * (1 / LOG_2) + _ROUNDER
-        r = ratio - (shifted - _ROUNDER) * LOG_2
-        square = r * r
-        even = (square * 30.0 + 3360.0) * square + 30240.0
-        odd = ((square + 420.0) * square + 15120.0) * r
-        store(if_idle, slot, even - odd)
-        store(if_busy, slot, times_power_of_two(even + odd, shifted))
+        as_idle, as_busy = likelihoods(load(if_busy, slot))
+        store(if_idle, slot, as_idle)
+        store(if_busy, slot, as_busy)
 
 
 @helper
@@ -95,8 +114,8 @@ def log_likelihood(emission: FloatArray, total: Lanes) -> Lanes:
     product = twos + 1.0
     for slot in range(len(if_idle)):
         product *= larger(load(if_idle, slot), load(if_busy, slot))
-        if slot % 8 == 7:  # a product needs no logarithm per slot, but must not overflow
-            twos, product = twos + exponent(product), rescale(product, product)
+        # A product needs no logarithm per slot, but must not overflow.
+        twos, product = twos + exponent(product), rescale(product, product)
     return log(total / product) - twos * LOG_2
 
 

@@ -73,6 +73,7 @@ def em_viterbi(
     history: bool = False,
     backend: str = "numba",
     n_jobs: int | None = 1,
+    precision: str = "double",
 ) -> HMMFit:
     """Fit two Gaussian states and their Markov chain to each window, and find the likeliest path.
 
@@ -102,6 +103,9 @@ def em_viterbi(
     n_jobs
         Threads; -1 for one per core, and ``None`` for those of ``joblib.parallel_config``. The
         result does not depend on it.
+    precision
+        ``"single"`` iterates about twice as fast, and gives parameters to about four digits. A
+        window that it cannot hold, such as one with a 60 dB burst, is fitted in double precision.
 
     Examples
     --------
@@ -111,7 +115,9 @@ def em_viterbi(
     >>> round(float(fit.params.alpha), 2)
     0.33
     """
-    options = FitOptions(max_iter, tol, one_state_rule, first_slot, backend, probabilities, history)
+    options = FitOptions(
+        max_iter, tol, one_state_rule, first_slot, backend, probabilities, history, precision
+    )
     n_jobs = check_jobs(n_jobs)
     # An array is converted and checked block by block, so that it is never copied whole.
     plain = isinstance(energies, np.ndarray) and not isinstance(energies, np.ma.MaskedArray)

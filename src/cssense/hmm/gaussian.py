@@ -6,14 +6,14 @@ from typing import TypeAlias
 from cssense._base.jit import helper, inlined
 from cssense._base.types import FloatArray
 from cssense.hmm import chain
-from cssense.hmm.chain import clip, larger
+from cssense.hmm.chain import clip, larger, log
 from cssense.hmm.lanes import (
     Lanes,
     any_positive,
+    by_precision,
     if_greater,
     if_present,
     load,
-    log,
     store,
     zeros,
 )
@@ -23,6 +23,8 @@ from cssense.hmm.params import (
     MIN_SQUARED_MEAN,
     MIN_TRANSITION,
     MIN_WEIGHT,
+    SINGLE_MAX_LOG_RATIO,
+    SINGLE_MIN_TRANSITION,
 )
 
 # The weight of all slots and of those with a value; the weighted deviations and their squares.
@@ -39,7 +41,8 @@ def bound(params: FloatArray) -> None:
         mean = load(params, state)
         floor = MIN_RELATIVE_VARIANCE * larger(mean * mean, MIN_SQUARED_MEAN)
         store(params, 2 + state, larger(load(params, 2 + state), floor))
-        store(params, 4 + state, clip(load(params, 4 + state), MIN_TRANSITION, 1 - MIN_TRANSITION))
+        least = by_precision(mean, MIN_TRANSITION, SINGLE_MIN_TRANSITION)
+        store(params, 4 + state, clip(load(params, 4 + state), least, 1.0 - least))
 
 
 @inlined
@@ -61,12 +64,13 @@ def log_ratio(values: FloatArray, params: FloatArray, ratio: FloatArray, gaps: b
     mean_idle, mean_busy = load(params, 0), load(params, 1)
     curve_idle, curve_busy = 0.5 / load(params, 2), 0.5 / load(params, 3)
     offset = 0.5 * log(curve_busy / curve_idle)
+    most = by_precision(offset, MAX_LOG_RATIO, SINGLE_MAX_LOG_RATIO)
     total = n_present = zeros(values)
     for slot in range(len(values)):
         x = load(values, slot)
         idle = curve_idle * (x - mean_idle) * (x - mean_idle) + offset
         busy = curve_busy * (x - mean_busy) * (x - mean_busy)
-        clipped = clip(idle - busy, -MAX_LOG_RATIO, MAX_LOG_RATIO)
+        clipped = clip(idle - busy, 0.0 - most, most)
         store(ratio, slot, _unless_missing(x, clipped, gaps))
         total += _unless_missing(x, if_greater(busy, idle, idle, busy), gaps)
         n_present += _unless_missing(x, zeros(values) + 1.0, gaps)

@@ -1,12 +1,14 @@
 """EM and Viterbi over many windows, compiled. Each public function has its twin in `reference`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cssense._base.jit import helper, kernel
-from cssense._base.types import BoolArray, FloatArray, IntArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.hmm import chain
+from cssense.hmm.chain import infer
 from cssense.hmm.gaussian import (
     ALPHA,
     BETA,
@@ -17,13 +19,13 @@ from cssense.hmm.gaussian import (
     log_ratio,
 )
 from cssense.hmm.lanes import (
-    WIDTH,
+    ROW_BYTES,
     load,
     store,
 )
 from cssense.hmm.start import grid_search, two_means
 
-__all__ = ["em", "grid_search", "probabilities", "two_means", "viterbi"]
+__all__ = ["em", "grid_search", "infer", "probabilities", "two_means", "viterbi"]
 
 
 def em(
@@ -33,6 +35,7 @@ def em(
     tol: float,
     stationary: bool,
     history: FloatArray,
+    dtype: type[np.floating[Any]] = np.float64,
 ) -> tuple[FloatArray, FloatArray, IntArray, BoolArray]:
     """Iterate each window until it stops: parameters, log-likelihood, iterations, convergence."""
     fitted, n_iterations, converged = _em(
@@ -43,7 +46,7 @@ def em(
         stationary,
         math.isnan(np.einsum("ij->", x)),
         history,
-        *_workspace(x),
+        *_workspace(x, dtype),
     )
     return fitted[:LIKELIHOOD], fitted[LIKELIHOOD], n_iterations, converged
 
@@ -57,17 +60,20 @@ def probabilities(x: FloatArray, params: FloatArray, stationary: bool) -> FloatA
     """P(busy), filtered and smoothed: ``(2, n_windows, n_slots)``."""
     alpha, beta = params[ALPHA], params[BETA]
     odds = beta / alpha if stationary else np.ones(len(x))
-    filtered, smoothed, _ = chain.infer(_row_ratios(x, params), alpha, beta, odds)
+    filtered, smoothed, _ = infer(_row_ratios(x, params), alpha, beta, odds)
     return np.array([filtered, smoothed[:, 1]])
 
 
-def _workspace(x: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _workspace(
+    x: FloatArray, dtype: type[np.floating[Any]] = np.float64
+) -> tuple[AnyArray, AnyArray]:
     """Five tiles of slots and two of parameters. Few or long windows go one at a time."""
-    lanes = (WIDTH,) if len(x) > 2 and x.shape[1] <= 50_000 else ()
+    size = np.dtype(dtype).itemsize
+    lanes = (ROW_BYTES // size,) if size < 8 or (len(x) > 2 and x.shape[1] <= 25_000) else ()
     shape = (5, x.shape[1], *lanes)
-    memory = np.ones(math.prod(shape) + 8)
-    aligned = memory[-memory.ctypes.data % 64 // 8 :]  # so that no vector straddles a cache line
-    return aligned[: math.prod(shape)].reshape(shape), np.full((2, 7, *lanes), 0.5)
+    memory = np.ones(math.prod(shape) + 16, dtype)
+    aligned = memory[-memory.ctypes.data % 64 // size :]  # No vector straddles a cache line.
+    return aligned[: math.prod(shape)].reshape(shape), np.full((2, 7, *lanes), 0.5, dtype)
 
 
 @helper

@@ -1,12 +1,13 @@
 """A numba type that holds one number for each of several windows.
 
-Slots depend on each other and windows do not, so a kernel walks through the slots of `WIDTH`
+Slots depend on each other and windows do not, so a kernel walks through the slots of many
 windows at once. With this type it reads like code for one window, keeps its state in registers,
 and does not rely on the compiler finding the loop to vectorise. LLVM splits each operation to fit
 whatever the processor has.
 
-A *tile* is an array ``(n_rows, WIDTH)`` with a window in each column, or ``(n_rows,)`` for one
-window alone. The same kernel compiles for both. Plain numbers broadcast.
+A *tile* is an array of doubles or singles with a window in each column and `ROW_BYTES` in each
+row, or ``(n_rows,)`` for one window alone. The same kernel compiles for all of them. Plain numbers
+broadcast.
 """
 
 import operator
@@ -14,32 +15,41 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-WIDTH = 8
+# A row is two of the processor's vectors. With one, each step would wait for the one before, and
+# with more, a loop's state would not fit in the registers.
+_FEATURES = config.CPU_FEATURES if config.CPU_FEATURES is not None else get_host_cpu_features()
+ROW_BYTES = 128 if "+avx512f" in _FEATURES else 64
 
 Lanes: TypeAlias = Any
 _FLAGS = ("contract", "nsz")
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Lanes({width})")
+    def __init__(self, width: int, number: Any) -> None:
+        self.width, self.number = width, number
+        super().__init__(f"Lanes({width}, {number})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: _LanesType) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
+        number = manager.lookup(lanes.number).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(number, lanes.width))
 
 
 def _row_type(tile: Any) -> _LanesType:
     assert tile.layout == "C"
-    return _LanesType(1 if tile.ndim == 1 else WIDTH)
+    return _LanesType(1 if tile.ndim == 1 else 8 * ROW_BYTES // tile.dtype.bitwidth, tile.dtype)
+
+
+def _layout(value: Any) -> tuple[int, int, int]:
+    """The bits of a lane, those of its fraction, and its exponent's bias."""
+    return (64, 52, 1023) if isinstance(value.type.element, ir.DoubleType) else (32, 23, 127)
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -53,7 +63,7 @@ def load(_: Any, tile: Any, row: Any) -> Any:
     """``tile[row]``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, args), align=8)
+        return builder.load(_row_pointer(context, builder, signature, args), align=4)
 
     return _row_type(tile)(tile, types.intp), emit
 
@@ -63,7 +73,7 @@ def store(_: Any, tile: Any, row: Any, value: Any) -> Any:
     """``tile[row] = value``."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row_pointer(context, builder, signature, args), align=8)
+        builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
 
     return types.void(tile, types.intp, _row_type(tile)), emit
 
@@ -110,11 +120,9 @@ def _define(function: Any, operation: Callable[..., Any], *signatures: tuple[Any
 def _broadcast(context: Any, builder: Any, lanes: _LanesType, kind: Any, value: Any) -> Any:
     if kind == lanes:
         return value
-    value = context.cast(builder, value, kind, types.float64)
-    vector = context.get_constant_null(lanes)
-    for lane in range(lanes.width):
-        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
-    return vector
+    value = context.cast(builder, value, kind, lanes.number)
+    first = builder.insert_element(context.get_constant_null(lanes), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes.width)(None))
 
 
 def _instruction(name: str) -> Callable[..., Any]:
@@ -128,7 +136,7 @@ def _function(operation: Callable[..., Any]) -> Any:
 
 def _bits(builder: Any, value: Any, *steps: tuple[str, Any]) -> Any:
     """Apply integer instructions to the bits of `value`, each with a constant or other bits."""
-    integers = ir.VectorType(ir.IntType(64), value.type.count)
+    integers = ir.VectorType(ir.IntType(_layout(value)[0]), value.type.count)
     bits = builder.bitcast(value, integers)
     for name, other in steps:
         other = integers([other] * integers.count) if isinstance(other, int) else other
@@ -148,10 +156,9 @@ for _name, _operators in {
 
 
 @_function
-def log(builder: Any, x: Any) -> Any:
-    """The natural logarithm. It costs a library call per lane, so keep it out of loops."""
-    name, signature = f"llvm.log.v{x.type.count}f64", ir.FunctionType(x.type, [x.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), [x])
+def by_precision(builder: Any, like: Any, double: Any, single: Any) -> Any:
+    """The one that suits the lanes of `like`. The other is not computed."""
+    return double if _layout(like)[0] == 64 else single
 
 
 @_function
@@ -169,18 +176,20 @@ def if_present(builder: Any, x: Any, then: Any) -> Any:
 @_function
 def exponent(builder: Any, x: Any) -> Any:
     """The k in ``x = m * 2**k`` with ``1 <= m < 2``."""
-    shifted = _bits(builder, x, ("lshr", 52), ("or_", (1023 + 52) << 52))
-    return builder.fsub(shifted, x.type([2.0**52 + 1023] * x.type.count))
+    _, fraction, bias = _layout(x)
+    shifted = _bits(builder, x, ("lshr", fraction), ("or_", (bias + fraction) << fraction))
+    return builder.fsub(shifted, x.type([2.0**fraction + bias] * x.type.count))
 
 
 @_function
 def rescale(builder: Any, x: Any, by: Any) -> Any:
     """``x / 2**exponent(by)``: exact, and far cheaper than a division."""
-    twos = _bits(builder, by, ("and_", 2047 << 52), ("sub", 1023 << 52))
+    _, fraction, bias = _layout(x)
+    twos = _bits(builder, by, ("and_", (2 * bias + 1) << fraction), ("sub", bias << fraction))
     return _bits(builder, x, ("sub", twos))
 
 
 @_function
 def times_power_of_two(builder: Any, x: Any, shifted: Any) -> Any:
-    """``x * 2**k``, from ``shifted = k + 1.5 * 2**52``, whose lowest bits are the integer k."""
-    return _bits(builder, x, ("add", _bits(builder, shifted, ("shl", 52))))
+    """``x * 2**k``, from a `shifted` number whose lowest bits are the integer k."""
+    return _bits(builder, x, ("add", _bits(builder, shifted, ("shl", _layout(x)[1]))))

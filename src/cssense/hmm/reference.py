@@ -40,19 +40,22 @@ def grid_search(x: FloatArray, params: FloatArray, stationary: bool) -> FloatArr
     params = _bounded(params)
     ratio, _ = _log_ratio(x, params)
     points = np.array(list(itertools.product(GRID, GRID)))
-    scores = np.array([forward(ratio, alpha, beta, stationary)[1] for alpha, beta in points])
+    scores = np.array([forward(ratio, *_chain(point, stationary))[1] for point in points])
     params[4:] = points[np.argmax(scores >= scores.max(axis=0) - TIE, axis=0)].T
     return params
 
 
 def forward(
-    ratio: FloatArray, alpha: FloatArray, beta: FloatArray, stationary: bool
+    ratio: FloatArray, alpha: FloatArray, beta: FloatArray, odds: FloatArray | float
 ) -> tuple[FloatArray, FloatArray]:
-    """P(state | slots so far), and the log-likelihood less that of each slot's likelier state."""
+    """P(state | slots so far), and the log-likelihood less that of each slot's likelier state.
+
+    `odds` are those of busy in the first slot.
+    """
     emission = np.exp(np.minimum([-ratio, ratio], 0))
     filtered = np.empty_like(emission)
     log_likelihood = np.zeros(len(ratio))
-    predicted = np.array([alpha, beta] / (alpha + beta) if stationary else [0.5, 0.5])
+    predicted = np.array([1 / (1 + odds), odds / (1 + odds)])
     for slot in range(ratio.shape[1]):
         joint = predicted.reshape(2, -1) * emission[..., slot]
         log_likelihood += np.log(joint.sum(axis=0))
@@ -107,7 +110,7 @@ def em(
     converged = np.zeros(len(x), dtype=bool)
     for iteration in range(max_iter + 1):
         ratio, best = _log_ratio(x, params)
-        filtered, rest = forward(ratio, params[4], params[5], stationary)
+        filtered, rest = forward(ratio, *_chain(params, stationary))
         converged |= (tol > 0) & (np.abs(best + rest - log_likelihood) < tol)
         log_likelihood = best + rest
         if history.size:
@@ -140,8 +143,25 @@ def viterbi(x: FloatArray, params: FloatArray, stationary: bool) -> tuple[BoolAr
 
 def probabilities(x: FloatArray, params: FloatArray, stationary: bool) -> FloatArray:
     """P(busy), filtered and smoothed: ``(2, n_windows, n_slots)``."""
-    filtered, _ = forward(_log_ratio(x, params)[0], params[4], params[5], stationary)
+    filtered, _ = forward(_log_ratio(x, params)[0], *_chain(params, stationary))
     return np.array([filtered[1], backward(filtered, params[4], params[5])[0][1]])
+
+
+def infer(
+    ratios: FloatArray, alphas: FloatArray, betas: FloatArray, odds: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Filtered P(busy), smoothed P(state) by row, and the expected rises and falls."""
+    filtered, _ = forward(np.clip(ratios, -MAX_LOG_RATIO, MAX_LOG_RATIO), alphas, betas, odds)
+    smoothed, counts = backward(filtered, alphas, betas)
+    return filtered[1], smoothed.swapaxes(0, 1), np.array([counts[0, 1], counts[1, 0]])
+
+
+def _chain(
+    params: FloatArray, stationary: bool
+) -> tuple[FloatArray, FloatArray, FloatArray | float]:
+    """Alpha and beta, which come last in `params`, and the odds that the first slot is busy."""
+    alpha, beta = params[-2:]
+    return alpha, beta, beta / alpha if stationary else 1.0
 
 
 def _log_ratio(x: FloatArray, params: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -8,10 +8,11 @@ from cssense._base.jit import helper, kernel
 from cssense._base.types import FloatArray
 from cssense.hmm import chain
 from cssense.hmm.gaussian import ALPHA, BETA, bound, log_ratio
-from cssense.hmm.params import (
-    GRID,
-    TIE,
-)
+from cssense.hmm.params import GRID, TIE
+
+# The grid's points, and then its first ones again, so that they fill whole vectors.
+_N_POINTS = -(-(len(GRID) ** 2) // 32) * 32
+_ALPHAS, _BETAS = np.resize(np.repeat(GRID, len(GRID)), _N_POINTS), np.resize(GRID, _N_POINTS)
 
 
 @kernel
@@ -47,9 +48,6 @@ def _mean_variance(values: FloatArray) -> tuple[float, float]:
 @kernel
 def grid_search(x: FloatArray, start: FloatArray, stationary: bool) -> FloatArray:
     """`start` with the likeliest alpha and beta of the grid."""
-    alphas, betas = np.empty(len(GRID) ** 2), np.empty(len(GRID) ** 2)
-    for point in range(len(alphas)):
-        alphas[point], betas[point] = GRID[point // len(GRID)], GRID[point % len(GRID)]
     found, params, emission = np.empty_like(start), np.empty(len(start)), np.empty((2, x.shape[1]))
     for window in range(len(x)):
         for row in range(len(start)):
@@ -57,38 +55,36 @@ def grid_search(x: FloatArray, start: FloatArray, stationary: bool) -> FloatArra
         bound(params)
         log_ratio(x[window], params, emission[1], True)
         chain.exponentiate(emission)
-        best = _likeliest(emission, alphas, betas, stationary)
-        params[ALPHA], params[BETA] = alphas[best], betas[best]
+        best = _likeliest(emission, stationary)
+        params[ALPHA], params[BETA] = _ALPHAS[best], _BETAS[best]
         for row in range(len(start)):
             found[row, window] = params[row]
     return found
 
 
 @helper
-def _likeliest(
-    emission: FloatArray, alphas: FloatArray, betas: FloatArray, stationary: bool
-) -> int:
+def _likeliest(emission: FloatArray, stationary: bool) -> int:
     """A forward pass for every point at once. Here the points fill the vector lanes."""
-    n_points, n_slots = len(alphas), emission.shape[1]
-    idle, busy, scores = np.empty(n_points), np.empty(n_points), np.zeros(n_points)
-    for point in range(n_points):
-        busy[point] = betas[point] / (alphas[point] + betas[point]) if stationary else 0.5
-        idle[point] = 1 - busy[point]
+    n_slots = emission.shape[1]
+    idle, busy, scores = np.empty(_N_POINTS), np.empty(_N_POINTS), np.empty(_N_POINTS)
+    for point in range(_N_POINTS):
+        busy[point] = _BETAS[point] / (_ALPHAS[point] + _BETAS[point]) if stationary else 0.5
+        idle[point], scores[point] = 1 - busy[point], 0.0
     # On the grid a slot shrinks the sums tenfold at most, so they seldom need rescaling.
     for first in range(0, n_slots, 256):
         for slot in range(first, min(first + 256, n_slots)):
             scale = 1 / max(emission[0, slot], emission[1, slot])
             if_idle, if_busy = emission[0, slot] * scale, emission[1, slot] * scale
-            for point in range(n_points):
+            for point in range(_N_POINTS):
                 is_idle, is_busy = idle[point] * if_idle, busy[point] * if_busy
-                flow = is_idle * betas[point] - is_busy * alphas[point]
+                flow = is_idle * _BETAS[point] - is_busy * _ALPHAS[point]
                 idle[point], busy[point] = is_idle - flow, is_busy + flow
-        for point in range(n_points):
+        for point in range(_N_POINTS):
             total = idle[point] + busy[point]
             scores[point] += math.log(total)
             idle[point], busy[point] = idle[point] / total, busy[point] / total
     best = 0
-    for point in range(n_points):
+    for point in range(_N_POINTS):
         if scores[point] - TIE > scores[best]:
             best = point
     return best

@@ -1,21 +1,23 @@
 """EM and Viterbi on a block of checked windows, for `em_viterbi` and the detectors."""
 
-import importlib
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cssense._base.checks import check_choice, check_count, check_positive, scalar
 from cssense._base.types import BoolArray, FloatArray, IntArray
+from cssense.hmm import reference
+from cssense.hmm.backends import fastest_backend
 from cssense.hmm.one_state import count_and_mean, has_two_states, level_margin
+from cssense.hmm.params import SINGLE_MAX_SLOTS, SINGLE_MIN_SPREAD, SINGLE_MIN_TRANSITION
 
 # Blocks of this many values stay in the processor's cache, and bound the working memory.
 BLOCK_VALUES = 2**18
 # Six parameters cannot be fitted to fewer slots than this.
 MIN_SLOTS = 20
 
-_BACKENDS = {"numba": "cssense.hmm.kernels", "numpy": "cssense.hmm.reference"}
 _POWERS_OF_ENERGY = np.array([1, 1, 2, 2, 0, 0])[:, None]
 _SWAPPED = [1, 0, 3, 2, 5, 4]
 
@@ -31,6 +33,7 @@ class FitOptions:
     backend: str = "numba"
     probabilities: bool = False
     history: bool = False
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "max_iter", check_count("max_iter", self.max_iter, minimum=0))
@@ -38,7 +41,8 @@ class FitOptions:
             self, "tol", scalar("tol", check_positive("tol", self.tol, or_zero=True))
         )
         check_choice("first_slot", self.first_slot, ("even", "stationary"))
-        check_choice("backend", self.backend, _BACKENDS)
+        check_choice("backend", self.backend, ("numba", "numpy"))
+        check_choice("precision", self.precision, ("double", "single"))
 
 
 class BlockFit(NamedTuple):
@@ -63,7 +67,7 @@ def fit_block(
     floor: tuple[FloatArray, FloatArray] | None = None,
 ) -> BlockFit:
     """Fit each row. `floor` is each row's idle mean and degrees of freedom (NaN if unknown)."""
-    backend: Any = importlib.import_module(_BACKENDS[options.backend])
+    backend: Any = fastest_backend() if options.backend == "numba" else reference
     stationary = options.first_slot == "stationary"
 
     # In units of its own mean, a window's fit is the same at any scale.
@@ -77,7 +81,9 @@ def fit_block(
     else:
         start = np.divide(start, units, order="C")
     history = np.empty((7, len(x), (options.max_iter + 1) * options.history))
-    params, log_likelihood, n_iterations, converged = backend.em(
+    is_single = options.precision == "single" and x.shape[1] <= SINGLE_MAX_SLOTS
+    em = partial(_em_in_single, backend) if is_single and backend is not reference else backend.em
+    params, log_likelihood, n_iterations, converged = em(
         x, start, options.max_iter, options.tol, stationary, history
     )
 
@@ -114,3 +120,24 @@ def fit_block(
         probabilities=probabilities.swapaxes(0, 1),
         history=history.swapaxes(0, 1),
     )
+
+
+def _em_in_single(backend: Any, x: FloatArray, start: FloatArray, *options: Any) -> Any:
+    """The backend's `em`, in double precision only for the windows that need it."""
+    *limits, history = options
+    fit = backend.em(x, start, *limits, history, np.float32)
+    holds = _single_holds(start) & _single_holds(fit[0]) & np.isfinite(fit[1])
+    if len(rows := np.flatnonzero(~holds)):
+        redone = history[:, rows].copy()
+        again = backend.em(x[rows], start[:, rows].copy(), *limits, redone)
+        history[:, rows] = redone
+        for field, values in zip(fit, again, strict=True):
+            field[..., rows] = values
+    return fit
+
+
+def _single_holds(params: FloatArray) -> BoolArray:
+    rates = np.minimum(params[4:], 1 - params[4:]).min(axis=0)
+    narrowest, largest = params[2:4].min(axis=0), np.abs(params[:2]).max(axis=0)
+    is_wide = narrowest > (SINGLE_MIN_SPREAD * np.maximum(largest, 1)) ** 2
+    return np.asarray(is_wide & (rates > 10 * SINGLE_MIN_TRANSITION))

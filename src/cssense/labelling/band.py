@@ -5,6 +5,7 @@ from scipy import special
 
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.settings import MIN_GAIN
+from cssense.hmm.backends import fastest_backend
 from cssense.labelling.band_floor import BLOCK_VALUES, BandFloor
 from cssense.labelling.settings import (
     BEYOND_NOISE,
@@ -26,8 +27,7 @@ def label_band(floor: BandFloor, margin_db: float | None) -> BoolArray:
 
 def _decide(energies: FloatArray, shape: float) -> BoolArray:
     """EM on each bin's busy level and chain, for energies in units of the floor."""
-    from cssense.hmm.chain import infer
-
+    infer = fastest_backend().infer
     present, energies = ~np.isnan(energies), np.nan_to_num(energies)
     level = np.full((len(energies), 1), MIN_BUSY)
     alpha, beta, prior = (np.full(len(energies), p) for p in (0.5, RARE, RARE))

@@ -7,6 +7,7 @@ from scipy import special
 
 from cssense._base.types import FloatArray
 from cssense.blind.rule import predict
+from cssense.hmm.backends import fastest_backend
 from cssense.network.average import Average
 
 
@@ -19,13 +20,11 @@ class Inference(NamedTuple):
 
 def infer(ratio: FloatArray, alpha: FloatArray, beta: FloatArray, before: FloatArray) -> Inference:
     """Run the chain along each row of log-likelihood ratios. `before` is P(busy) a slot earlier."""
-    from cssense.hmm import chain
-
     rows, n_slots = ratio.shape[:-1], ratio.shape[-1]
     inputs = np.empty((3, *rows, 1))
     first = predict(before, alpha, beta) + np.zeros(inputs.shape[1:])
     inputs[0], inputs[1], inputs[2] = alpha, beta, first / (1 - first)
-    filtered, _, _ = chain.infer(
+    filtered, _, _ = fastest_backend().infer(
         np.ascontiguousarray(ratio).reshape(-1, n_slots), *inputs.reshape(3, -1)
     )
     filtered = filtered.reshape(ratio.shape)

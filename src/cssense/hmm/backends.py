@@ -1,0 +1,22 @@
+"""The compiled kernels, or their twins in plain NumPy where those cannot run."""
+
+import functools
+import importlib
+from typing import Any
+
+from cssense._base.results import warn
+from cssense.hmm import reference
+
+
+@functools.cache
+def fastest_backend() -> Any:
+    """`kernels`, or else `reference`. The first leans on numba's insides, which may change."""
+    from cssense._base.jit import IS_OFF
+
+    if IS_OFF:
+        return reference
+    try:
+        return importlib.import_module("cssense.hmm.kernels")
+    except (ImportError, AttributeError, TypeError) as error:
+        warn(f"the kernels do not load with this numba, so EM runs slowly in NumPy: {error}")
+        return reference
