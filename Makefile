@@ -12,7 +12,7 @@ test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 kernels: .venv/dev
-	$(BIN)/cssense demo --trials 2500 > /dev/null
+	$(BIN)/cssense demo > /dev/null
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""EM-Viterbi, a whole study and the posterior detector beside their peers, on one core."""
+"""EM-Viterbi and a whole study beside their peers, on one core."""
 
 import harness
 
@@ -130,22 +130,6 @@ def study():
     target("On the graph, times the script", graph_script / graph, at_least=30)
 
 
-def posterior(windows):
-    energies, pipeline = SCENARIO.simulate(20_000, rng=3).energies, cs.DCSSPipeline()
-    stream = pipeline.stream()
-    stream.update(energies)
-    entries = {
-        "run": (lambda: pipeline.run(energies), 20_000),
-        "update, one slot a call": (lambda: [stream.update(e) for e in energies.T[:1000]], 1000),
-        "hmmlearn, one refit of 150 slots": (lambda: hmmlearn(windows[:50]), 50),
-    }
-    times = race(entries)
-    show("PosteriorDetector, ten sensors", times, "slot")
-    run, update, refit = (best for best, _ in times.values())
-    target("Slots of run per refit", refit / run, at_least=100)
-    target("Updates per refit", refit / update, at_least=5)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.SensingWarning)
     print(harness.machine())
@@ -154,5 +138,4 @@ if __name__ == "__main__":
     arithmetic_limit()
     long_window()
     study()
-    posterior(averages)
     harness.finish()

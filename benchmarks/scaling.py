@@ -12,6 +12,7 @@ import numpy as np
 from harness import peak_mib, race, target, timed
 
 import cssense as cs
+from cssense.detectors import tails
 
 SCENARIO = cs.Scenario()
 study = partial(cs.evaluate, SCENARIO, {"EM-mWSED": cs.EMMWSED()}, rng=0, progress=False)
@@ -31,10 +32,18 @@ def rounds(n_sensors, **options):
     return partial(cs.consensus, network, values, tol=0, max_iter=50, rng=0, **options)
 
 
-def network_run(n_sensors):
+def network_run(n_sensors, detector=None, links=None, n_rounds=3, n_slots=100):
     network, scenario = nx.random_regular_graph(4, n_sensors, seed=0), cs.Scenario(n_sensors)
-    pipeline = cs.DCSSPipeline(network, cs.EnergyDetector(), noise=scenario.noise, n_rounds=3)
-    return partial(pipeline.run, scenario.simulate(100, rng=0).energies)
+    options = {"noise": scenario.noise, "n_rounds": n_rounds, "links": links}
+    pipeline = cs.DCSSPipeline(network, detector or cs.EnergyDetector(), **options)
+    return partial(pipeline.run, scenario.simulate(n_slots, rng=0).energies)
+
+
+def ied_run(window):
+    """With no table left from an earlier run."""
+    pipeline = cs.DCSSPipeline(None, cs.IED(window), noise=SCENARIO.noise)
+    energies = SCENARIO.simulate(1000, rng=0).energies
+    return lambda: (tails._log_share_at.cache_clear(), pipeline.run(energies))
 
 
 def posterior_run(n_sensors, n_slots):
@@ -43,6 +52,7 @@ def posterior_run(n_sensors, n_slots):
 
 def growth():
     print("\nTime for ten times as much, over the time before")
+    lossy, vote = cs.Links(loss=0.3), cs.KOutOfN(3)
     for name, make, size in (
         ("em_viterbi, slots from 150", partial(fit, 2000), 150),
         ("em_viterbi, slots from 100,000", partial(fit, 1), 100_000),
@@ -54,11 +64,18 @@ def growth():
             1000,
         ),
         ("ED after 3 rounds, sensors from 1,000", network_run, 1000),
+        ("ED after 3 lossy rounds, sensors from 300", partial(network_run, links=lossy), 300),
+        ("KOutOfN after 3 rounds, sensors from 300", partial(network_run, detector=vote), 300),
+        ("The same with loss", partial(network_run, detector=vote, links=lossy), 300),
+        ("The same with 6 bits", partial(network_run, detector=vote, links=cs.Links(bits=6)), 300),
+        ("IED, window from 15", ied_run, 15),
         ("PosteriorDetector, slots from 5,000", partial(posterior_run, 10), 5000),
         ("PosteriorDetector, sensors from 10", lambda n: posterior_run(n, 5000), 10),
     ):
         times = race({"small": (make(size), 1), "large": (make(10 * size), 1)})
         target(name, times["large"][0] / times["small"][0], at_most=12)
+    times = race({n: (network_run(n, n_rounds=900, n_slots=1000), 1) for n in (200, 201)})
+    target("900 rounds, 201 sensors over 200", times[201][0] / times[200][0], at_most=1.5)
 
 
 def second_core():

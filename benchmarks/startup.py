@@ -5,30 +5,49 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import harness
+import numpy as np
 from harness import race, target, timed
 
-DEPENDENCIES = "import numba, sklearn, networkx"
-FIRST_RESULT = (
+FIRST_FIT = (
     "import cssense, numpy; cssense.em_viterbi(numpy.arange(1500).reshape(10, 150) % 9 // 5)"
 )
 
+
+def python(cache, *arguments):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run([sys.executable, *arguments], env=environment, check=True, capture_output=True)
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as cache:
-
-        def python(code):
-            subprocess.run(
-                [sys.executable, "-c", code],
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
-                check=True,
-            )
-
-        cold = timed(partial(python, FIRST_RESULT))[1]
-        codes = DEPENDENCIES, "import cssense", FIRST_RESULT
-        times = race({code: (partial(python, code), 1) for code in codes})
-    dependencies, imported, warm = (best for best, _ in times.values())
-    print(f"\n{DEPENDENCIES}: {dependencies:.2f} s; import cssense: {imported:.2f} s")
-    print(f"First em_viterbi result: {warm:.2f} s with a warm cache, {cold:.1f} s with none")
-    target("Seconds beyond those imports", warm - dependencies, at_most=1)
+    with tempfile.TemporaryDirectory() as name:
+        folder, rng = Path(name), np.random.default_rng(0)
+        np.save(
+            table := folder / "e.npy", rng.chisquare(40, 2000) * (1 + np.arange(2000) // 50 % 2)
+        )
+        commands = {
+            "import numpy, scipy.special": ("-c", "import numpy, scipy.special"),
+            "import cssense": ("-c", "import cssense"),
+            "import cssense, and make a pipeline": ("-c", "import cssense; cssense.DCSSPipeline()"),
+            "A first em_viterbi": ("-c", FIRST_FIT),
+            "cssense sense on 2,000 energies": ("-m", "cssense", "sense", str(table)),
+            "cssense demo": ("-m", "cssense", "demo"),
+        }
+        print("\nSeconds with nothing compiled")
+        cold = {}
+        for index, (title, command) in enumerate(list(commands.items())[3:]):
+            cold[title] = timed(partial(python, folder / str(index), *command))[1]
+            print(f"  {title}: {cold[title]:.1f}")
+        warm = {title: (partial(python, folder / "2", *c), 1) for title, c in commands.items()}
+        times = {title: best for title, (best, _) in race(warm, repeats=4).items()}
+    print(
+        "With the kernels on disk", *(f"  {t}: {best:.2f}" for t, best in times.items()), sep="\n"
+    )
+    peer, imported, _, _, sense, _ = times.values()
+    # Where that import takes 0.23 s, these are 0.7 s, 1 s and 15 s.
+    target("import cssense, over NumPy with scipy.special", imported / peer, at_most=3)
+    target("cssense sense, over the same", sense / peer, at_most=4.3)
+    target("A first cssense demo, over the same", cold["cssense demo"] / peer, at_most=64)
     harness.finish()

@@ -4,8 +4,11 @@ import harness
 
 harness.use_one_core()
 
+import cProfile
 import itertools
+import pstats
 import warnings
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -18,6 +21,16 @@ import cssense as cs
 MEANS, VARIANCES = (12.0, 18.0), (2.4, 4.8)
 SCENARIO = cs.Scenario()
 N_WINDOWS, N_SLOTS, N_UPDATES = 20_000, 20_000, 1002  # The last spans three refits.
+PARTS = {
+    "simulate": "drawing",
+    "fit_block": "EM-Viterbi",
+    "refit": "refits",
+    "race": "their EM",
+    "cold_starts": "their cold starts",
+    "renew_members": "their work on each sensor",
+    "_answer": "statistic and p-value",
+    "result": "building the result",
+}
 
 
 def fits(windows, paths, precision):
@@ -82,6 +95,18 @@ def work():
     }
 
 
+def show_profile(name, work):
+    """The shares of the time that go to a few functions, their callees included."""
+    profile = cProfile.Profile()
+    profile.runcall(work)
+    found = pstats.Stats(profile)
+    shares = Counter()
+    for (_, _, function), (*_, seconds, _) in found.stats.items():
+        shares[function] = max(shares[function], seconds / found.total_tt)
+    parts = (f"{part} {shares[key]:.0%}" for key, part in PARTS.items() if shares[key] > 0.02)
+    print(f"    {name}: {', '.join(parts)}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.SensingWarning)
     print(harness.machine())
@@ -90,4 +115,7 @@ if __name__ == "__main__":
     harness.show("Ten sensors", times, "unit of work")
     for name, (_, wanted) in jobs.items():
         target(f"{name}, times hmmlearn", times["hmmlearn"][0] / times[name][0], at_least=wanted)
+    print("\nWhere the time goes")
+    for name, ((call, _), _) in jobs.items():
+        show_profile(name, call)
     harness.finish()

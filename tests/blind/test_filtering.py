@@ -7,7 +7,9 @@ from scipy import integrate, stats
 from cssense.blind import laws, settings
 from cssense.blind.floors import try_floors
 from cssense.blind.model import N_KINDS, STEADY, new_models
-from cssense.blind.passes import follow, smooth
+from cssense.blind.passes import smooth
+from cssense.blind.rule import make_rule
+from cssense.blind.scoring import judge
 
 
 def plain_model(**fields):
@@ -72,10 +74,12 @@ def test_the_bank_of_floors_gives_each_ones_likelihood_on_the_idle_slots():
 
 def test_following_in_parts_is_filtering_at_once():
     levels = np.random.default_rng(0).normal(size=(1, 60)) + 4 * (np.arange(60) % 20 > 12)
-    model = plain_model(drift=0.01, strength=4)
-    later = follow(levels[:, 25:], model, smooth(levels[:, :25], model).belief)
+    model = plain_model(drift=0.01, strength=4, impulses=0.01, dips=0.01)
+    first, two_states = smooth(levels[:, :25], model), np.array([True])
+    rule = make_rule(model, two_states, first.slots["odds"], first.idle)
+    _, _, later, *_ = judge(levels[:, 25:].copy(), model, first.belief, two_states, 0, *rule)
     whole = smooth(levels, model)
-    np.testing.assert_allclose(later.slots["filtered"], whole.slots["filtered"][:, 25:], atol=1e-12)
+    np.testing.assert_allclose(later, whole.slots["filtered"][:, 25:], atol=1e-12)
 
 
 def test_the_tail_of_an_impulse_is_the_integral_of_its_density():

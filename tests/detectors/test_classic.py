@@ -63,7 +63,7 @@ def test_p_values_are_the_closed_forms(law):
 
 
 @pytest.mark.parametrize(
-    "detector", [cs.WSED(), cs.IED(), cs.IED(2), cs.IED(6), cs.MultiSlotED(3)], ids=repr
+    "detector", [cs.WSED(), cs.IED(), cs.IED(2), cs.IED(6), cs.IED(40), cs.MultiSlotED(3)], ids=repr
 )
 @pytest.mark.parametrize(("n_sensors", "missing"), [(1, 0), (10, 0), (4, 0.2)])
 def test_an_idle_channel_gives_the_wanted_false_alarm_rate(detector, n_sensors, missing):

@@ -12,7 +12,11 @@ from cssense._base.types import AnyArray, BoolArray, FloatArray, Seed
 
 def as_floats(name: str, values: ArrayLike) -> FloatArray:
     """Real numbers as float64, not copied if they already are. Masked values become NaN."""
-    array = to_array(name, values)
+    array = (
+        values
+        if type(values) is np.ndarray and values.dtype.kind == "f"
+        else to_array(name, values)
+    )
     if array.dtype.kind not in "biuf":
         hint = "; slot_energy turns samples into energies" if array.dtype.kind == "c" else ""
         got = f"an array of {array.dtype}" if array.ndim else repr(values)[:80]
@@ -130,7 +134,7 @@ def check_energies(values: ArrayLike, name: str = "energies") -> FloatArray:
         raise ValueError(f"{name} must be a non-empty array of slots, got shape {array.shape}")
     # These reductions skip NaN, and need no temporary array of the input's size.
     for extreme in (np.fmin.reduce(array, axis=None), np.fmax.reduce(array, axis=None)):
-        if extreme < 0 or np.isinf(extreme):
+        if extreme < 0 or extreme == np.inf:
             raise ValueError(
                 f"{name} must be linear: finite and not negative, got {extreme:g}; is this in dB?"
             )

@@ -13,7 +13,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full `fastmath` would assume that no value is NaN, and NaN is how a missing value is written.
 # `nogil` lets callers use threads; numba's own `parallel` is not safe after a fork.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+# The code that lets Python call a function is much of its time to compile.
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True}
 # With NUMBA_DISABLE_JIT, kernels run as plain Python.
 IS_OFF = bool(numba.config.DISABLE_JIT)
 
@@ -28,12 +35,12 @@ def kernel(function: Function) -> Function:
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return helper(function)
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_HELPER)(function))
 
 
 @functools.cache
@@ -44,10 +51,10 @@ def _digest(folder: Path) -> str:
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into the loop that calls it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_HELPER)(function))
 
 
 def summing(function: Function) -> Function:
     """Compile a helper whose sums may be taken in any order, and so in the vector lanes."""
-    options = _OPTIONS | {"fastmath": {"contract", "nsz", "reassoc"}}
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, **options)(function))
+    options = _HELPER | {"fastmath": {"contract", "nsz", "reassoc"}}
+    return cast(Function, numba.njit(**options)(function))

@@ -3,8 +3,11 @@
 import dataclasses
 import inspect
 import warnings
+from typing import Any, TypeVar
 
 import numpy as np
+
+Record = TypeVar("Record")
 
 
 class SensingWarning(UserWarning):
@@ -17,6 +20,13 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "cssense":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SensingWarning, stacklevel=level)
+
+
+def changed(record: Record, **fields: Any) -> Record:
+    """`dataclasses.replace` without its checks, which would be much of a one-slot update's time."""
+    twin = object.__new__(type(record))
+    twin.__dict__.update(record.__dict__, **fields)
+    return twin
 
 
 class ShortRepr:

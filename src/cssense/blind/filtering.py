@@ -203,19 +203,12 @@ def backward(levels: FloatArray, model: Any, slots: AnyArray, kinds: FloatArray,
 
 @kernel
 def run(
-    levels: FloatArray,
-    models: AnyArray,
-    beliefs: AnyArray,
-    slots: AnyArray,
-    sums: AnyArray,
-    afresh: bool,
+    levels: FloatArray, models: AnyArray, beliefs: AnyArray, slots: AnyArray, sums: AnyArray
 ) -> None:
-    """Both passes on each row of `levels`, from its belief or `afresh`. `sums` start at zero."""
+    """Both passes on each row of `levels`. `sums` start at zero."""
     kinds = np.zeros((levels.shape[1] + 1, N_KINDS))
     for row in range(len(levels)):
-        if afresh:
-            reset(beliefs[row], models[row])
+        reset(beliefs[row], models[row])
         if levels.shape[1]:
             forward(levels[row], models[row], beliefs[row], slots[row], kinds, sums[row])
-        if levels.shape[1] and afresh:
             backward(levels[row], models[row], slots[row], kinds, sums[row])

@@ -7,7 +7,7 @@ import numpy as np
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
 from cssense.blind.laws import gaussian
-from cssense.blind.model import STEADY, SUMS, new_models
+from cssense.blind.model import STEADY, SUMS, copy_of, either, new_models, side_by_side
 from cssense.blind.starts import (
     Leeway,
     cold_starts,
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
     @property
     def model(self) -> AnyArray:
         """The one that is chosen."""
-        return np.where(self.two_states, self.with_signal, self.floor_only)
+        return either(self.two_states, self.with_signal, self.floor_only)
 
 
 class KnownNoise(NamedTuple):
@@ -110,13 +110,14 @@ def _best_of(
     """Race the starts. The first is given one state only."""
     from cssense.blind.em import race
 
-    models = np.stack(starts, axis=1)
+    models = side_by_side(starts)
     models["beta"][:, 0] = 0
     models["known_noise"], models["known_slots"] = (column[:, None] for column in noise)
     merits, sums = np.empty(models.shape), np.zeros(models.shape, SUMS)
     race(levels, models, merits, sums)
     best = np.arange(len(levels)), 1 + np.argmax(merits[:, 1:], axis=1)
     gain = merits[best] - np.maximum(merits[:, 0], _NO_FLOOR)
-    two_states = has_two_states(gain, models[best], sums[best], had_two)
+    with_signal = models[best]
+    two_states = has_two_states(gain, with_signal, sums[best], had_two)
     merit = np.where(two_states, merits[best] - settings.MIN_GAIN, merits[:, 0])
-    return Fit(models[:, 0].copy(), models[best], two_states, merit, gain)
+    return Fit(copy_of(models[:, 0]), with_signal, two_states, merit, gain)

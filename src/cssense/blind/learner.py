@@ -1,7 +1,6 @@
 """The causal use of the model: judging new slots, and learning again from the remembered ones."""
 
 import copy
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +9,12 @@ from cssense.blind import settings
 from cssense.blind.fit import Fit, KnownNoise, fit_free, fit_known
 from cssense.blind.given import Given, is_disproved, with_given
 from cssense.blind.members import Situation, fused_series, new_members, renew_members
-from cssense.blind.model import new_models
-from cssense.blind.passes import Pass, follow, smooth
+from cssense.blind.model import copy_of, new_models
+from cssense.blind.passes import Pass, smooth
 from cssense.blind.readings import seed_of
-from cssense.blind.rule import NOMINAL_LOG_ODDS, guarded, make_rule, predict
+from cssense.blind.rule import guarded, make_rule
 from cssense.blind.sensors import agree_on_fusion, find_unevenness, rehearse
 from cssense.network import Average
-
-
-class Judgement(NamedTuple):
-    """The verdict on some slots. Each array is ``(..., rows, n_slots)``."""
-
-    score: FloatArray
-    p_value: FloatArray
-    busy: FloatArray
-    busy_next: FloatArray
 
 
 class Learner:
@@ -70,19 +60,20 @@ class Learner:
 
     def judge(
         self, energies: FloatArray, first_slot: int, n_wanted: int, average: Average
-    ) -> Judgement:
-        """Filter the next slots. Scores and p-values are for the last `n_wanted` only."""
+    ) -> FloatArray:
+        """Filter the next slots, and stack the fields of `cssense.blind.scoring.judge`.
+
+        Scores and p-values are for the last `n_wanted` slots only.
+        """
         from cssense.blind.scoring import judge
 
         levels = self._flat(fused_series(self.members, energies, first_slot, average))
-        found = follow(levels, self.model, self.belief)
-        self.belief, wanted = found.belief, found.slots[:, levels.shape[1] - n_wanted :]
-        log_odds = np.where(self.two_states[:, None], np.log(wanted["odds"]), NOMINAL_LOG_ODDS)
-        score, p_value = judge(wanted["z"].copy(), log_odds, *self.rule)
-        busy, alpha, beta = found.slots["filtered"].copy(), self.model["alpha"], self.model["beta"]
-        busy_next = predict(busy, alpha[:, None], beta[:, None])
-        fields = score, p_value, busy, busy_next
-        return Judgement(*(a.reshape(*self.rows, a.shape[1]) for a in fields))
+        belief = copy_of(self.belief)
+        found = judge(
+            levels, self.model, belief, self.two_states, levels.shape[1] - n_wanted, *self.rule
+        )
+        self.belief = belief
+        return found.reshape(len(found), *self.rows, -1)
 
     def refit(
         self, energies: FloatArray, first_slot: int, busy: FloatArray, average: Average
@@ -128,9 +119,9 @@ class Learner:
         return values.reshape(*self.rows, 1)
 
     def _flat(self, values: AnyArray) -> AnyArray:
-        n_slots = values.shape[-1]
-        rows = np.broadcast_to(values, (*self.rows, n_slots))
-        return np.array(rows, order="C").reshape(-1, n_slots)
+        rows = np.empty((*self.rows, values.shape[-1]), values.dtype)
+        rows[...] = values
+        return rows.reshape(-1, values.shape[-1])
 
     def _in_levels(self, decibels: float) -> FloatArray:
         return self._flat(self.members.fusion.in_levels(decibels))[:, 0]

@@ -130,4 +130,6 @@ def _remeasure(energies: FloatArray, busy: FloatArray, last: IdleEnergy) -> Idle
 
 
 def _deviations(energies: FloatArray, screening: Screening, floor: IdleEnergy) -> FloatArray:
-    return standardise(np.where(energies > screening.ceiling, np.nan, energies), floor)
+    if np.count_nonzero(set_aside := energies > screening.ceiling):
+        energies = np.where(set_aside, np.nan, energies)
+    return standardise(energies, floor)

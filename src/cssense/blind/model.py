@@ -11,7 +11,7 @@ ladder of strengths. Records let the kernels and NumPy share the same named fiel
 
 import numpy as np
 
-from cssense._base.types import AnyArray, FloatArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
 
 STEADY, N_KINDS = 0, 1 + len(settings.RUNGS)
@@ -97,3 +97,22 @@ def new_models(noise: FloatArray) -> AnyArray:
     models["alpha"] = models["beta"] = settings.PRIOR_RATE
     models["hold"], models["shares"] = 0.5, 1 / N_KINDS
     return models
+
+
+def either(condition: BoolArray, chosen: AnyArray, other: AnyArray) -> AnyArray:
+    """`np.where` for records. NumPy would first compare their types, which takes far longer."""
+    return np.where(condition[..., None], _numbers(chosen), _numbers(other)).view(other.dtype)[:, 0]
+
+
+def side_by_side(models: list[AnyArray]) -> AnyArray:
+    """`np.stack` on a second axis, for records."""
+    return np.concatenate([_numbers(each) for each in models], axis=1).view(MODEL)
+
+
+def copy_of(records: AnyArray) -> AnyArray:
+    """A copy of records. NumPy would go field by field."""
+    return _numbers(records).copy().view(records.dtype)[:, 0]
+
+
+def _numbers(records: AnyArray) -> FloatArray:
+    return records[:, None].view(np.float64)

@@ -1,4 +1,4 @@
-"""Running a model over its series: forward for decisions, and backward too for hindsight."""
+"""Running a model over its series, forward and backward."""
 
 from typing import NamedTuple
 
@@ -23,17 +23,9 @@ class Pass(NamedTuple):
 
 def smooth(levels: FloatArray, models: AnyArray) -> Pass:
     """Run each model forward and backward over its series."""
-    return _run(levels, models, np.zeros(len(models), BELIEF), afresh=True)
-
-
-def follow(levels: FloatArray, models: AnyArray, belief: AnyArray) -> Pass:
-    """Run each model forward only, over the slots after those that gave `belief`."""
-    return _run(levels, models, belief.copy(), afresh=False)
-
-
-def _run(levels: FloatArray, models: AnyArray, belief: AnyArray, *, afresh: bool) -> Pass:
     from cssense.blind.filtering import run
 
-    found = Pass(np.empty(levels.shape, SLOT), np.zeros(len(models), SUMS), belief)
-    run(levels, models, belief, found.slots, found.sums, afresh)
+    n_rows = len(models)
+    found = Pass(np.empty(levels.shape, SLOT), np.zeros(n_rows, SUMS), np.zeros(n_rows, BELIEF))
+    run(levels, models, found.belief, found.slots, found.sums)
     return found

@@ -57,10 +57,10 @@ def find_scale(
 
 def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
     """Readings with NaN for lost samples, and rounded ones spread over their step."""
-    if not energies.all() or scale.silence.any():
+    if np.count_nonzero(energies == 0) or np.count_nonzero(scale.silence):
         is_zero = energies <= scale.silence
         energies = np.where(is_zero, np.where(scale.zero_is_lost, np.nan, 0.0), energies)
-    if scale.step.any():
+    if np.count_nonzero(scale.step):
         slots = first_slot + np.arange(energies.shape[-1])
         dither = settings.DITHER * special.ndtri(uniform(scale.seed, slots))
         energies = np.abs(energies + scale.step * dither)

@@ -1,5 +1,6 @@
 """Statistics along the last axis of arrays that have missing values."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,14 +19,22 @@ def quantiles(values: FloatArray, shares: Sequence[float]) -> FloatArray:
     """
     if not values.shape[-1]:
         return np.full((*values.shape[:-1], len(shares)), np.nan)
+    ordered, at = np.sort(values), np.asarray(shares)
+    if not np.count_nonzero(np.isnan(ordered[..., -1])):  # NaN is sorted last
+        return ordered[..., ((values.shape[-1] - 1) * at + 0.5).astype(int)]
     last = np.maximum(count(~np.isnan(values)) - 1, 0)
-    ranks = (last * np.asarray(shares) + 0.5).astype(int)
-    return np.take_along_axis(np.sort(values), ranks, axis=-1)
+    return np.take_along_axis(ordered, (last * at + 0.5).astype(int), axis=-1)
 
 
 def count(chosen: AnyArray) -> FloatArray:
     """The sum of each row, as a column."""
-    return np.asarray(np.add.reduce(chosen, axis=-1, keepdims=True), dtype=float)
+    # For short rows, and for booleans, this is several times as fast as `sum`.
+    return dot(chosen.astype(float, copy=False), _ones(chosen.shape[-1]))
+
+
+@functools.lru_cache(maxsize=16)
+def _ones(length: int) -> FloatArray:
+    return np.ones(length)
 
 
 def dot(a: AnyArray, b: AnyArray) -> FloatArray:
@@ -36,16 +45,18 @@ def dot(a: AnyArray, b: AnyArray) -> FloatArray:
 def filled(values: FloatArray) -> FloatArray:
     """`values` with zero for NaN."""
     missing = np.isnan(values)
-    return np.where(missing, 0.0, values) if missing.any() else values
+    return np.where(missing, 0.0, values) if np.count_nonzero(missing) else values
 
 
 def standardised(series: AnyArray, chosen: BoolArray) -> FloatArray:
     """Mean 0 and mean square 1 over the chosen slots. Zero elsewhere, and for a constant."""
-    n_slots = np.maximum(count(chosen), 1)
-    series = series * chosen
-    centred = (series - count(series) / n_slots) * chosen
+    weights = chosen.astype(float)
+    n_slots = np.maximum(count(weights), 1)
+    centred = series - dot(series, weights) / n_slots
+    centred *= weights
     square = dot(centred, centred) / n_slots
-    return np.asarray(centred * np.where(square > 1e-18, 1 / np.sqrt(square + 1e-300), 0))
+    centred *= (square > 1e-18) / np.sqrt(square + 1e-300)
+    return np.asarray(centred)
 
 
 def step_deviation(series: FloatArray, share: float) -> FloatArray:

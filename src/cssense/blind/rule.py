@@ -9,10 +9,12 @@ from scipy import special
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
 from cssense.blind.laws import GRID, IMPULSE_DENSITY, KIND_DENSITIES, gaussian
-from cssense.blind.model import STEADY
+from cssense.blind.model import STEADY, copy_of, either
 
 _N_BINS = 10
 _PRIOR_SLOTS = 5.0
+_IS_HIGH = np.insert(settings.RUNGS > settings.WEAK_STRENGTH, STEADY, False)
+_GUARD_SHARES = _IS_HIGH / _IS_HIGH.sum()
 NOMINAL_LOG_ODDS = math.log(settings.NOMINAL_DUTY / (1 - settings.NOMINAL_DUTY))
 
 
@@ -30,11 +32,10 @@ class Rule(NamedTuple):
 
 def guarded(models: AnyArray, two_states: BoolArray) -> AnyArray:
     """`models`, with a busy state for a first burst in those that have none."""
-    guard = models.copy()
+    guard = copy_of(models)
     guard["alpha"], guard["beta"], guard["hold"] = settings.GUARD_ALPHA, settings.GUARD_BETA, 0.5
-    is_high = np.insert(settings.RUNGS > settings.WEAK_STRENGTH, STEADY, False)
-    guard["shares"] = is_high / is_high.sum()
-    return np.where(two_states, models, guard)
+    guard["shares"] = _GUARD_SHARES
+    return either(two_states, models, guard)
 
 
 def make_rule(models: AnyArray, two_states: BoolArray, odds: FloatArray, idle: FloatArray) -> Rule:

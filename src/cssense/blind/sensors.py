@@ -46,9 +46,11 @@ class Fusion(NamedTuple):
 
 def pool(average: Average, *columns: FloatArray | BoolArray) -> list[FloatArray]:
     """The network's average of each of some columns, in one message."""
-    values = np.concatenate(np.broadcast_arrays(*columns), axis=-1, dtype=float)
-    held = average.compact(values.repeat(settings.COPIES, axis=-1), complete=True)
-    means = held.reshape(*held.shape[:-1], len(columns), settings.COPIES).mean(axis=-1)
+    values = np.empty((*np.broadcast(*columns).shape[:-1], len(columns), settings.COPIES))
+    for place, column in enumerate(columns):
+        values[..., place, :] = column
+    held = average.compact(values.reshape(*values.shape[:-2], -1), complete=True)
+    means = count(held.reshape(*held.shape[:-1], *values.shape[-2:]))[..., 0] / settings.COPIES
     return [means[..., column : column + 1] for column in range(len(columns))]
 
 
@@ -85,9 +87,11 @@ def share_spreads(idle: IdleEnergy, used: BoolArray, average: Average) -> IdleEn
 def standardise(energies: FloatArray, idle: IdleEnergy) -> FloatArray:
     """Deviations above each sensor's floor: linear up to the knee, and logarithmic beyond."""
     with np.errstate(over="ignore"):
-        z = np.minimum((energies - idle.mean) / idle.deviation, 1e300)
-    far = np.abs(z) > settings.KNEE
-    z[far] = np.copysign(settings.KNEE * (1 + np.log(np.abs(z[far]) / settings.KNEE)), z[far])
+        z: FloatArray = np.divide(energies - idle.mean, idle.deviation, order="C")
+    flat = z.reshape(-1)
+    if len(far := (np.abs(flat) > settings.KNEE).nonzero()[0]):
+        size = np.minimum(np.abs(flat[far]), 1e300) / settings.KNEE
+        flat[far] = np.copysign(settings.KNEE * (1 + np.log(size)), flat[far])
     return z
 
 
@@ -110,10 +114,12 @@ def fuse(
     """
     if not average.can_change:
         # Sending what is lacking, which is mostly zero, keeps a link's noise out of the divisor.
-        sent = np.stack([weights * filled(z), weights**2 * np.isnan(z)])
+        sent = np.array([weights * filled(z), weights**2 * np.isnan(z)])
         total, lacking = average.compact(sent, complete=True)
-        return _series(total, fusion.power - lacking, fusion), fusion
-    sent = np.stack([weights * filled(z), weights**2 * ~np.isnan(z)])
+        if np.count_nonzero(lacking) or np.count_nonzero(fusion.power) < fusion.power.size:
+            return _series(total, fusion.power - lacking, fusion), fusion
+        return _unskewed(total / np.sqrt(fusion.power), fusion.spread), fusion
+    sent = np.array([weights * filled(z), weights**2 * ~np.isnan(z)])
     (total, power), gain = average.with_gain(sent)
     if renew:
         fusion = fusion._replace(gain=gain.mean(axis=-1, keepdims=True))
@@ -126,7 +132,10 @@ def _series(total: FloatArray, power: FloatArray, fusion: Fusion) -> FloatArray:
     mean = total / np.sqrt(np.where(is_known & (fusion.power > 0), power, np.nan))
     # The skew is that of the heaviest sensors, and says little about a slot that lacks them.
     share = np.clip(power / (settings.SKEW_SHARE * fusion.power + 1e-300), _NEGLIGIBLE, 1)
-    spread = fusion.spread * np.sqrt(share)
+    return _unskewed(mean, fusion.spread * np.sqrt(share))
+
+
+def _unskewed(mean: FloatArray, spread: FloatArray) -> FloatArray:
     return np.asarray(3 / spread * (np.cbrt(1 + spread * mean) - 1))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.blind import settings
-from cssense.blind.model import N_KINDS, STEADY, new_models
+from cssense.blind.model import N_KINDS, STEADY, copy_of, either, new_models
 from cssense.blind.passes import smooth
 from cssense.blind.robust import count, dot, filled, quantiles, step_deviation
 from cssense.blind.rule import guarded
@@ -74,7 +74,7 @@ def warm_starts(floors: Floors, last: AnyArray, had_two: BoolArray) -> list[AnyA
     following = np.minimum(index + 1, len(_DRIFT) - 1)
     bolder = np.where(_WANDER_SLOTS[following] == _WANDER_SLOTS[index], following, index)
     # A signal that has not yet earned its place has left no labels, and goes on as it was.
-    same = np.where(~had_two & (last["drift"] > 0), last, floors.models(index))
+    same = either(~had_two & (last["drift"] > 0), last, floors.models(index))
     starts = [same, floors.models(), floors.models(bolder)]
     for earlier, later in combinations(starts, 2):
         later["noise"][later["first_floor"] == earlier["first_floor"]] = np.nan
@@ -104,7 +104,7 @@ def cold_starts(
 
 def with_signal_like(models: AnyArray, other: AnyArray) -> AnyArray:
     """`models` with the chain and signal of `other`. Kinds that had died out get a new chance."""
-    new = models.copy()
+    new = copy_of(models)
     for name in _SIGNAL:
         new[name] = other[name]
     new["shares"] += settings.FIRST_TAIL_SHARE * (1 / N_KINDS - new["shares"])
@@ -113,7 +113,7 @@ def with_signal_like(models: AnyArray, other: AnyArray) -> AnyArray:
 
 def with_signal_of(models: AnyArray, heights: FloatArray, busy: FloatArray) -> AnyArray:
     """`models` with the chain of the `busy` labels, and a signal like those slots' `heights`."""
-    new, present, heights = models.copy(), ~np.isnan(heights), filled(heights)
+    new, present, heights = copy_of(models), ~np.isnan(heights), filled(heights)
     busy, idle = busy * present, (1 - busy) * present
     n_busy, n_idle = count(busy), count(idle)
     mean = dot(busy, heights) / np.maximum(n_busy, 1)
@@ -133,15 +133,15 @@ def with_signal_of(models: AnyArray, heights: FloatArray, busy: FloatArray) -> A
 
 def _above_lowest(levels: FloatArray) -> FloatArray:
     """Labels for a steady floor and a slow chain, from the median of each three slots."""
-    before, after = np.roll(levels, 1, axis=1), np.roll(levels, -1, axis=1)
+    before, after = _rolled(levels, 1), _rolled(levels, -1)
     median = np.fmax(np.fmin(before, after), np.fmin(np.fmax(before, after), levels))
     return _above(levels, median - quantiles(median, [0.01]))
 
 
 def _rare_bursts(heights: FloatArray, noise: FloatArray) -> FloatArray:
     """Labels for rare bursts, from the `heights` over a floor that was fitted to all slots."""
-    pairs = (heights + np.roll(heights, 1, axis=1)) / 2 > 2 * noise[:, None]
-    is_busy = (pairs | np.roll(pairs, -1, axis=1)) & (heights > noise[:, None])
+    pairs = (heights + _rolled(heights, 1)) / 2 > 2 * noise[:, None]
+    is_busy = (pairs | _rolled(pairs, -1)) & (heights > noise[:, None])
     return np.asarray(is_busy, dtype=float)
 
 
@@ -166,3 +166,7 @@ def _above(levels: FloatArray, heights: FloatArray) -> FloatArray:
     highest = np.fmax.reduce(heights, axis=1, keepdims=True)
     edge = np.fmin(settings.WEAK_STRENGTH * noise, highest / 2) + settings.MIN_NOISE
     return np.asarray(heights > edge, dtype=float)
+
+
+def _rolled(values: AnyArray, n_slots: int) -> AnyArray:
+    return np.concatenate([values[:, -n_slots:], values[:, :-n_slots]], axis=1)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from cssense._base.checks import check_choice, check_count
-from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense._base.types import AnyArray, FloatArray
 from cssense.detectors.base import Detector, start
 from cssense.detectors.classic import EnergyDetector
 from cssense.detectors.protocol import Chunk, Tracker, Verdict, ask
 from cssense.detectors.wrapper import Wrapper, inner_attribute
-from cssense.network.average import Average
+from cssense.network.average import HALF_A_VOTE, Average
 from cssense.theory import local_probability
 
 # On lossy links, a sensor may be short of votes for so many slots by chance.
@@ -112,26 +112,15 @@ class _Vote:
         average = chunk.average.shifted(n_slots - chunk.n_wanted)
         count = average.alongside().count(levels)[..., : 1 if average.is_exact else None, :]
 
-        def n_votes(votes: BoolArray, average: Average) -> FloatArray:
-            return average.compact(np.where(np.isnan(levels), np.nan, votes)) * count
-
-        # A tie is common after few rounds, and must not hang on the order of a sum.
-        least = k - 0.5 + 1e-9
-        for_busy = None if votes is None else n_votes(votes, average)
-        busy = None if for_busy is None else for_busy > least
+        for_busy = busy = None
+        if votes is not None:
+            for_busy = average.compact(np.where(np.isnan(levels), np.nan, votes)) * count
+            busy = for_busy > k - HALF_A_VOTE
         if average.is_local:  # A radio learns how many voted for busy, and no more.
             score = np.where(count >= k, np.nan if for_busy is None else for_busy, np.nan)
             return Verdict(score, busy=busy, contradiction=alone.contradiction)
         reach = average.count(np.ones(levels.shape)) if np.isnan(levels).any() else count
-        if reach.max() < k:
-            score = np.full(count.shape, np.nan)
-        elif average.is_exact:
-            score = -np.sort(-levels, axis=-2)[..., k - 1 : k, :]
-        else:  # Only a simulation can try every threshold, so this is not counted as traffic.
-            score, silent = np.full(levels.shape, -np.inf), average.shifted(0, counted=0)
-            for level in np.split(levels, n_sensors, axis=-2):
-                passes = n_votes(levels >= level, silent) > least
-                score = np.where(passes, np.fmax(score, level), score)
+        score = np.full(count.shape, np.nan) if reach.max() < k else average.kth_largest(levels, k)
         self.most, self.n_slots = np.maximum(self.most, reach.max(axis=-1)), self.n_slots + n_slots
         shortage = _out_of_reach(np.asarray(self.most), k)
         return Verdict(

@@ -1,13 +1,13 @@
 """What passes between a pipeline and a detector. A run is a stream with a single chunk."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from cssense._base.checks import check_count
-from cssense._base.results import ShortRepr
+from cssense._base.results import ShortRepr, changed
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.network.average import Average
 
@@ -69,7 +69,7 @@ class Chunk(ShortRepr):
     @property
     def shape(self) -> tuple[int, ...]:
         """``(..., n_sensors, n_slots)``."""
-        return tuple(self.energies.shape[: self.energies.ndim - self.n_feature_axes])
+        return self.energies.shape[: -self.n_feature_axes or None]
 
     @property
     def n_sensors(self) -> int:
@@ -106,12 +106,22 @@ class Chunk(ShortRepr):
         """
         if self.dof is None:
             return None
-        cumulants = self.dof ** (1.0 - order)
-        if not self.average.is_exact or np.isnan(self.energies.sum()):
+        mixing = self.average._mixing
+        if not mixing.is_steady or np.count_nonzero(np.isnan(self.energies)):
             missing = np.isnan(self.energies).reshape(*self.shape, -1).any(axis=-1)
-            cumulants = np.where(missing, np.nan, cumulants)
-        dof: FloatArray = np.abs(self.average.alongside().cumulant(cumulants, order))
-        return dof ** (1 / (1 - order))
+            return self._matching_dof(np.where(missing, np.nan, self.dof), order)
+        # It is the same in all slots, and a stream would work it out anew for each.
+        given, found = mixing.last_dof.get(order, (None, self.dof))
+        if given is not self.dof:
+            found = self._matching_dof(self.dof, order)
+            mixing.last_dof = {**mixing.last_dof, order: (self.dof, found)}
+        return found.copy()
+
+    def _matching_dof(self, dof: FloatArray, order: int) -> FloatArray:
+        cumulant: FloatArray = np.abs(
+            self.average.alongside().cumulant(dof ** (1.0 - order), order)
+        )
+        return cumulant ** (1 / (1 - order))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -211,6 +221,8 @@ class WindowTracker:
     def update(self, chunk: Chunk) -> Verdict:
         """Judge the slots that follow those of the last call."""
         energies, n_new, axis = chunk.energies, chunk.shape[-1], len(chunk.shape) - 1
+        if self.window == 1 and chunk.n_wanted == n_new:
+            return ask(self.judge, chunk)
         if self.past is not None:
             energies = np.concatenate([self.past, energies], axis=axis)
         n_slots = energies.shape[axis]
@@ -224,7 +236,7 @@ class WindowTracker:
         # Real sensors would remember the averages of past slots, and not send them again.
         average = chunk.average.shifted(n_new - n_used, counted=n_new / n_used)
         true_busy = None if chunk.true_busy is None else chunk.true_busy[..., -n_used:]
-        used = replace(chunk, energies=last(n_used), average=average, true_busy=true_busy)
+        used = changed(chunk, energies=last(n_used), average=average, true_busy=true_busy)
         verdict = ask(self.judge, used)
         self.past = past
         return verdict
@@ -232,19 +244,25 @@ class WindowTracker:
 
 def ask(judge: Callable[[Chunk], Verdict], chunk: Chunk) -> Verdict:
     """The checked verdict of a tracker's `update`, on the wanted slots only."""
-    verdict, name = judge(chunk), getattr(judge, "__qualname__", "the detector")
+    verdict, n_wanted, arrays = judge(chunk), chunk.n_wanted, {}
     if not isinstance(verdict, Verdict):
-        raise TypeError(f"{name} must return a Verdict, got {verdict!r:.80}")
-    *leading, n_sensors, n_slots = chunk.shape
-    allowed = {(*leading, rows, n) for rows in (1, n_sensors) for n in (chunk.n_wanted, n_slots)}
-    arrays = {}
+        raise TypeError(f"{_name(judge)} must return a Verdict, got {verdict!r:.80}")
+    shape = chunk.shape
+    usual = (*shape[:-2], 1, n_wanted), (*shape[:-1], n_wanted)
     for key, kind in SLOT_FIELDS.items():
-        if (values := getattr(verdict, key)) is not None:
-            if np.iscomplexobj(values):
-                raise TypeError(f"{name} must return a real {key}, got complex numbers")
-            if np.shape(values) not in allowed:
-                raise ValueError(
-                    f"{name} must return a {key} of shape {chunk.shape}, got {np.shape(values)}"
-                )
-            arrays[key] = np.asarray(values, kind)[..., -chunk.n_wanted :]
-    return replace(verdict, **arrays)  # type: ignore[arg-type]
+        values = getattr(verdict, key)
+        is_array = type(values) is np.ndarray
+        if values is None or (is_array and values.shape in usual and values.dtype == kind):
+            continue
+        if np.iscomplexobj(values):
+            raise TypeError(f"{_name(judge)} must return a real {key}, got complex numbers")
+        if np.shape(values) not in (*usual, shape, (*shape[:-2], 1, shape[-1])):
+            raise ValueError(
+                f"{_name(judge)} must return a {key} of shape {shape}, got {np.shape(values)}"
+            )
+        arrays[key] = np.asarray(values, kind)[..., -n_wanted:]
+    return changed(verdict, **arrays) if arrays else verdict
+
+
+def _name(judge: object) -> str:
+    return getattr(judge, "__qualname__", "the detector")

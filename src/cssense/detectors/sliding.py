@@ -52,28 +52,29 @@ class SlidingDetector(Detector):
     def _judge(self, chunk: Chunk) -> Verdict:
         dofs = chunk.average_dof(2), chunk.average_dof(3)  # first, so that they travel alongside
         average = chunk.narrow(chunk.average.compact(chunk.energies))
-        n_slots, first = average.shape[-1], average.shape[-1] - chunk.n_wanted
+        series = [_by_row(chunk, a, average.shape) for a in (average, *dofs, chunk.true_busy)]
+        if chunk.n_wanted == 1 and average.size <= BLOCK_VALUES:  # Each row is then one window.
+            found = self._answer(_windows(series, chunk))._asdict()
+        else:
+            found = self._answer_in_blocks(series, chunk)
+        shape = *average.shape[:-1], chunk.n_wanted
+        fields = {name: a.reshape(shape) for name, a in found.items() if a is not None}
+        if np.count_nonzero(missing := np.isnan(average[..., -chunk.n_wanted :])):
+            fields["score"] = np.where(missing, np.nan, fields["score"])
+        return Verdict(**fields)
 
-        def flat(values: AnyArray | None) -> Any:
-            if values is None:
-                return None
-            return np.broadcast_to(chunk.narrow(values), average.shape).reshape(-1, n_slots)
-
-        series = [flat(a) for a in (average, *dofs, chunk.true_busy)]
-        n_rows, found = len(series[0]), dict[str, Any]()
+    def _answer_in_blocks(self, series: list[Any], chunk: Chunk) -> dict[str, Any]:
+        n_rows, n_slots = series[0].shape
+        first, found = n_slots - chunk.n_wanted, dict[str, Any]()
         for rows, slots, length in _blocks(n_rows, first, n_slots, int(self.window)):
-            x, second, third, true_busy = (_cut(a, rows, slots, length) for a in series)
-            dof = None if second is None else Dof(second, third)
-            answer = self._answer(Windows(x, dof, true_busy, chunk.floor_given))
+            answer = self._answer(_windows([_cut(a, rows, slots, length) for a in series], chunk))
             where = rows, slice(slots.start - first, slots.stop - first)
             for name, values in answer._asdict().items():
                 if values is not None:
                     if name not in found:
                         found[name] = np.empty((n_rows, chunk.n_wanted), values.dtype)
                     found[name][where] = values.reshape(-1, len(slots))
-        fields = {name: values.reshape(*average.shape[:-1], -1) for name, values in found.items()}
-        fields["score"][np.isnan(average[..., first:])] = np.nan
-        return Verdict(**fields)
+        return found
 
 
 def slot_shares(energies: FloatArray, keep: BoolArray | bool, weights: str) -> FloatArray:
@@ -94,6 +95,21 @@ def weighted_mean(energies: FloatArray, shares: FloatArray) -> FloatArray:
     """The mean of each window under its `slot_shares`."""
     recent = np.where(shares == 0, 0, energies[:, -shares.shape[1] :])
     return np.asarray(np.einsum("ij,ij->i", shares, recent))
+
+
+def _by_row(chunk: Chunk, values: AnyArray | None, shape: tuple[int, ...]) -> Any:
+    """The rows that will be looked at, as ``(n_rows, n_slots)``."""
+    if values is None:
+        return None
+    if values.shape != shape:
+        values = np.broadcast_to(chunk.narrow(values), shape)
+    return values.reshape(-1, shape[-1])
+
+
+def _windows(arrays: list[Any], chunk: Chunk) -> Windows:
+    energies, second, third, true_busy = arrays
+    dof = None if second is None else Dof(second, third)
+    return Windows(energies, dof, true_busy, chunk.floor_given)
 
 
 def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[slice, range, int]]:

@@ -14,6 +14,9 @@ _SAME_DOF = 1e-9
 # A table spans these Gaussian quantiles of one slot. Beyond them, a weighted mean's tail is within
 # 1e-6 of 1, or below 1e-88.
 _TABLE_Z = -5.0, 20.0
+# IED's table is by the Gaussian quantile of the level, and by the relative deviation of an energy.
+_IED_Z, _IED_MOST_SPREAD, _IED_SPREAD_STEP = (-3.0, 8.0), 1.5, 0.1
+_IED_NODES = np.polynomial.legendre.leggauss(32)
 
 
 class Dof(NamedTuple):
@@ -35,8 +38,8 @@ def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
     """
     if law == "gaussian":
         return np.asarray(special.ndtr((1 - level) * np.sqrt(dof.second / 2)))
-    lean = (dof.second / dof.third) ** 2
-    shape = dof.second / lean**2
+    lean = np.square(dof.second / dof.third)
+    shape = dof.second / np.square(lean)
     return np.asarray(special.chdtrc(shape, np.maximum(1 + (level - 1) * lean, 0) * shape))
 
 
@@ -87,26 +90,49 @@ def ied_tail(level: FloatArray, dof: Dof, n_slots: FloatArray, law: str) -> Floa
     mean are. The share of cases in which the mean follows the previous energy comes from a table.
     """
     single = energy_tail(level, dof, law)
-    point = np.column_stack([-special.ndtri(single), np.sqrt(2 / dof.second) * (law == "exact")])
-    point = np.clip(np.nan_to_num(point), (-3, 0), (8, 1.5))
-    share = np.zeros_like(single)
-    for n in np.unique(n_slots[n_slots > 1]):
-        share[n_slots == n] = np.exp(_log_share_table(int(n))(point[n_slots == n]))
+    share, has_past = np.zeros_like(single), n_slots > 1
+    z, spread = -special.ndtri(single), np.sqrt(2 / dof.second) * (law == "exact")
+    share[has_past] = np.exp(_log_share(n_slots[has_past], z[has_past], spread[has_past]))
     return single + single * (1 - single) * share
 
 
+def _log_share(n_slots: FloatArray, z: FloatArray, spread: FloatArray) -> FloatArray:
+    """Interpolate in the table. Only the entries that are needed are worked out."""
+    row = (np.clip(np.nan_to_num(z), *_IED_Z) - _IED_Z[0]) * _rows_per_unit(n_slots)
+    column = np.clip(np.nan_to_num(spread), 0, _IED_MOST_SPREAD) / _IED_SPREAD_STEP
+    cell = np.array([n_slots, row, column]).astype(int)
+    shape = cell.max(axis=1, initial=0) + 1
+    cells, cell_of = np.unique(np.ravel_multi_index(tuple(cell), shape), return_inverse=True)
+    corners = [
+        [[_log_share_at(n, top + i, left + j) for j in (0, 1)] for i in (0, 1)]
+        for n, top, left in np.transpose(np.unravel_index(cells, shape)).tolist()
+    ]
+    down, right = ([1 - part, part] for part in (row % 1, column % 1))
+    at_slots = np.reshape(corners, (-1, 2, 2))[cell_of]
+    return np.asarray(np.einsum("nij,in,jn->n", at_slots, down, right))
+
+
+def _rows_per_unit(n_slots: FloatArray | int) -> FloatArray:
+    """The mean of a longer window turns from above the level to below it more abruptly."""
+    return np.asarray(3 * np.ceil(np.sqrt(n_slots / 4)))
+
+
 @functools.cache
-def _log_share_table(n_slots: int) -> interpolate.RegularGridInterpolator:
-    """Log P(mean > level | previous > level >= present), by Gaussian quantile and spread."""
-    z, spread = np.linspace(-3, 8, 34), np.linspace(0, 1.5, 16)
-    tail, dof = special.ndtr(-z)[:, None, None], 2 / np.maximum(spread, 0.005)[:, None] ** 2
-    nodes, weights = np.polynomial.legendre.leggauss(32)
+def _log_share_at(n_slots: int, row: int, column: int) -> float:
+    """Log P(mean > level | previous > level >= present), at a Gaussian quantile and a spread."""
+    z = _IED_Z[0] + row / float(_rows_per_unit(n_slots))
+    dof, level, previous_and_present, weights = _ied_quadrature(z, column * _IED_SPREAD_STEP)
+    needed = np.maximum(n_slots * level - previous_and_present, 0)
+    rest = special.chdtrc(dof * (n_slots - 2), needed) if n_slots > 2 else needed == 0
+    return float(np.log(max(rest @ weights @ weights, 1e-12)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _ied_quadrature(z: float, spread: float) -> tuple[float, float, FloatArray, FloatArray]:
+    """Degrees of freedom, the level, the two energies' sum at each pair of nodes, and weights."""
+    tail, dof = special.ndtr(-z), 2 / max(spread, 0.005) ** 2
+    nodes, weights = _IED_NODES
     # Nodes crowd towards the high energies, where the mean's excess comes from.
     upper, weights = ((nodes + 1) / 2) ** 3, 1.5 * weights * ((nodes + 1) / 2) ** 2
-    level = special.chdtri(dof, tail)
-    previous = special.chdtri(dof, tail * upper)[..., None]
-    present = special.chdtri(dof, tail + (1 - tail) * upper)[..., None, :]
-    needed = np.maximum(n_slots * level[..., None] - previous - present, 0)
-    rest = special.chdtrc(dof[..., None] * (n_slots - 2), needed) if n_slots > 2 else needed == 0
-    share = np.maximum(rest @ weights @ weights, 1e-12)
-    return interpolate.RegularGridInterpolator((z, spread), np.log(share))
+    previous, present = special.chdtri(dof, [tail * upper, tail + (1 - tail) * upper])
+    return dof, special.chdtri(dof, tail), previous[:, None] + present, weights

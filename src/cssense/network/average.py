@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cssense._base.checks import check_count
 from cssense._base.frames import slots_last, to_array
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.network.mixing import Mixing, Place
+
+# Counted votes are rounded. A tie is common after few rounds, and must not hang on a sum's order.
+HALF_A_VOTE = 0.5 - 1e-9
 
 
 @dataclass
@@ -114,11 +118,28 @@ class Average:
         total, weight = mixing.with_weight(filled, 1.0 * ~missing, self._place, order)
         return divide(total, weight**order)
 
+    def kth_largest(self, values: ArrayLike, k: int) -> FloatArray:
+        """The highest threshold at which each sensor would count `k` values that reach it.
+
+        It counts them as the average of ``values >= threshold`` times `count`, so with equal
+        weights this is the k-th largest value. It is -inf where there is none. Only a simulation
+        can try every threshold: this sends no message, and a `Sensor` refuses it.
+        """
+        if self.is_local:
+            raise ValueError("a Sensor cannot find kth_largest: it learns only averages")
+        array, mixing, place = _check_values(values), self._mixing, self._place
+        present = 1.0 * ~np.isnan(array)
+        weight = 1.0 if present.all() else mixing.weigh(present, place, 1)
+        needed = (check_count("k", k) - HALF_A_VOTE) * weight / np.maximum(self.count(array), 1)
+        return mixing.quantile(np.where(present > 0, array, -np.inf), needed, place)
+
     def shifted(self, n_slots: int, *, counted: float = 1.0) -> "Average":
         """The average for values that start `n_slots` later. Random links differ from slot to slot.
 
         Only the share `counted` of what it sends adds to the run's `n_messages`.
         """
+        if not n_slots and counted == 1:
+            return self
         return self._at(counted, first_slot=self._place.first_slot + n_slots)
 
     def at_once(self) -> "Average":
@@ -143,11 +164,11 @@ class Average:
 
     def _may_lack(self, missing: BoolArray) -> bool:
         """A radio cannot know whether the others have their values."""
-        return self._mixing.is_local or bool(missing.any())
+        return self._mixing.is_local or bool(np.count_nonzero(missing))
 
     def _count(self, array: AnyArray) -> None:
-        n_sent = math.prod(array.shape[:-2]) * self._mixing.n_sent(array.shape[-1], self._place)
-        self._traffic.n_messages += round(n_sent * self._counted)
+        if n_sent := self._mixing.n_sent(array.shape[-1], self._place):
+            self._traffic.n_messages += round(math.prod(array.shape[:-2]) * n_sent * self._counted)
 
 
 def average_over(mixing: Mixing, place: Place, traffic: Traffic, counted: float = 1.0) -> Average:
@@ -168,7 +189,7 @@ def check_average(average: Any) -> Average:
 class _StandIn(Mixing):
     """An object with `Average`'s methods. It does not tell its weights, so they count as equal."""
 
-    rows_agree = False
+    rows_agree = is_steady = False
 
     def __init__(self, average: Any) -> None:
         super().__init__()
@@ -180,6 +201,9 @@ class _StandIn(Mixing):
     def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
         count: FloatArray = np.asarray(self.average.effective_count(np.ones(values.shape)))
         return self.send(values, place) * (1 / count) ** (power - 1)
+
+    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        return self.try_thresholds(values, needed, place, np.split(values, values.shape[-2], -2))
 
 
 def _check_values(values: ArrayLike) -> AnyArray:

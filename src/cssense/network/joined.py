@@ -1,6 +1,8 @@
 """Mixings that are made of others: one for each part of a graph, or for each trial."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,33 +12,44 @@ from cssense.network.mixing import Mixing, Place, check_trials, make_mixing
 from cssense.network.topology import Topology
 
 
-class _Joined(Mixing):
-    rows_agree = False
+class Joined(Mixing):
+    """Each piece of the values has a mixing of its own."""
 
+    rows_agree = is_steady = False
+
+    def send(self, values: FloatArray, place: Place) -> FloatArray:
+        """What each sensor holds after the rounds."""
+        return self._by_piece("send", [values], place)
+
+    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+        """``sum_j w_ij**power * values_j``."""
+        return self._by_piece("weigh", [values], place, power)
+
+    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`."""
+        return self._by_piece("quantile", [values, needed], place)
+
+    @abstractmethod
+    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+        """Each piece's index into the values, its mixing and its place."""
+
+    def _by_piece(
+        self, method: str, arrays: list[FloatArray], place: Place, *more: int
+    ) -> FloatArray:
+        mixed = np.empty(arrays[0].shape)
+        for piece, mixing, there in self._pieces(arrays[0].shape[-1], place):
+            mixed[piece] = getattr(mixing, method)(*(a[piece] for a in arrays), there, *more)
+        return mixed
+
+
+class _SideBySide(Joined):
     def __init__(self, mixings: list[Mixing]) -> None:
         n_rounds = max(mixing.n_rounds for mixing in mixings)
         super().__init__(n_rounds, sum(mixing.messages_per_round for mixing in mixings))
         self.mixings, self.can_change = mixings, any(mixing.can_change for mixing in mixings)
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
-        """What each sensor holds after the rounds."""
-        return self._apply(values, place, None)
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
-        """``sum_j w_ij**power * values_j``."""
-        return self._apply(values, place, power)
-
-    @abstractmethod
-    def _apply(self, values: FloatArray, place: Place, power: int | None) -> FloatArray: ...
-
-    def _one(self, index: int, values: FloatArray, place: Place, power: int | None) -> FloatArray:
-        """Each has random links of its own."""
-        mixing, seed = self.mixings[index], hash((place.seed, index)) % 2**63
-        place = place._replace(seed=seed)
-        return mixing.send(values, place) if power is None else mixing.weigh(values, place, power)
-
-
-class Parts(_Joined):
+class Parts(_SideBySide):
     """A graph that has fallen apart. Each part averages by itself."""
 
     def __init__(self, rows: list[IntArray], mixings: list[Mixing]) -> None:
@@ -47,24 +60,28 @@ class Parts(_Joined):
         """The values that cross links for one quantity."""
         return sum(mixing.n_sent(n_slots, place) for mixing in self.mixings)
 
-    def _apply(self, values: FloatArray, place: Place, power: int | None) -> FloatArray:
-        mixed = np.empty(values.shape)
-        for index, rows in enumerate(self.rows):
-            mixed[..., rows, :] = self._one(index, values[..., rows, :], place, power)
-        return mixed
+    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+        for index, (rows, mixing) in enumerate(zip(self.rows, self.mixings, strict=True)):
+            yield np.s_[..., rows, :], mixing, _with_own_links(place, index)
 
 
-class PerTrial(_Joined):
+class PerTrial(_SideBySide):
     """Another graph in each trial."""
 
-    def _apply(self, values: FloatArray, place: Place, power: int | None) -> FloatArray:
-        n_trials = len(self.mixings)
-        check_trials(values, n_trials)
-        by_trial = values.reshape(-1, n_trials, *values.shape[-2:])
-        mixed, place = np.empty(by_trial.shape), place._replace(n_trials=1)
-        for trial in range(n_trials):
-            mixed[:, trial] = self._one(trial, by_trial[:, trial], place, power)
-        return mixed.reshape(values.shape)
+    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+        for trial, mixing in enumerate(self.mixings):
+            yield np.s_[:, trial], mixing, _with_own_links(place._replace(n_trials=1), trial)
+
+    def _by_piece(
+        self, method: str, arrays: list[FloatArray], place: Place, *more: int
+    ) -> FloatArray:
+        check_trials(arrays[0], len(self.mixings))
+        by_trial = [a.reshape(-1, len(self.mixings), *a.shape[-2:]) for a in arrays]
+        return super()._by_piece(method, by_trial, place, *more).reshape(arrays[0].shape)
+
+
+def _with_own_links(place: Place, index: int) -> Place:
+    return place._replace(seed=hash((place.seed, index)) % 2**63)
 
 
 def mixing_of_parts(topology: Topology, links: Links, n_rounds: int | None) -> Mixing:

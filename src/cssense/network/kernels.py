@@ -37,6 +37,18 @@ def _quantised(value: float, bits: int, dither: float) -> float:
     return float((np.floor(value / step - 0.5 + dither) + 0.5) * step)
 
 
+@inlined
+def _live_edges(key: np.uint64, n_edges: int, gossip: bool) -> tuple[int, int]:
+    """The first edge that is used in the round of this key, and the one after the last."""
+    first = int(_uniform(_hash(key, _PAIR), 0) * n_edges) if gossip else 0
+    return first, min(first + 1, n_edges) if gossip else n_edges
+
+
+@inlined
+def _is_lost(key: np.uint64, edge: int, loss: float) -> bool:
+    return loss > 0 and _uniform(_hash(key, _LOSS), edge) < loss
+
+
 @kernel
 def slot_keys(seed: int, trials: IntArray, slots: IntArray) -> AnyArray:
     """The key of each trial and slot, flattened."""
@@ -69,11 +81,9 @@ def run_rounds(
     for slot, slot_key in enumerate(keys):
         for round_ in range(*rounds):
             key = _hash(slot_key, round_)
-            first = int(_uniform(_hash(key, _PAIR), 0) * len(edges)) if gossip else 0
-            stop = min(first + 1, len(edges)) if gossip else len(edges)
+            first, stop = _live_edges(key, len(edges), gossip)
             for edge in range(first, stop):
-                lost = loss > 0 and _uniform(_hash(key, _LOSS), edge) < loss
-                live[edge] = 0.0 if lost else weights[edge]
+                live[edge] = 0.0 if _is_lost(key, edge, loss) else weights[edge]
             for quantity in range(values.shape[1]):
                 held = values[slot, quantity]
                 dither = _hash(_hash(key, _DITHER), quantity)
@@ -93,3 +103,105 @@ def run_rounds(
                         angle = 2 * math.pi * _uniform(hiss, 2 * edge + 1)
                         held[a] += live[edge] * noise * radius * math.cos(angle) * sent[b]
                         held[b] += live[edge] * noise * radius * math.sin(angle) * sent[a]
+
+
+@kernel
+def follow_units(
+    keys: AnyArray,
+    n_rounds: int,
+    edges: IntArray,
+    weights: FloatArray,
+    loss: float,
+    gossip: bool,
+    starts: IntArray,
+    incident: IntArray,
+    capacity: int,
+) -> tuple[FloatArray, IntArray, IntArray]:
+    """Where a unit from each sensor is after the rounds, visiting only the sensors that it reaches.
+
+    Sensor i has the edges ``incident[starts[i]:starts[i + 1]]``. Returns the compressed columns of
+    a block-diagonal matrix [to, from], with a block for each of the first keys that fit `capacity`.
+    """
+    n = len(starts) - 1
+    shares, rows = np.empty(capacity), np.empty(capacity, np.int64)
+    ends = np.zeros(len(keys) * n + 1, np.int64)
+    is_live = np.empty((n_rounds, 1 if gossip else len(edges)), np.bool_)
+    chosen, reached = np.empty(n_rounds, np.int64), np.empty(n, np.int64)
+    held, sent, source_of = np.zeros(n), np.empty(n), np.full(n, -1)
+    n_done = 0
+    for slot, slot_key in enumerate(keys):
+        if ends[slot * n] * (slot + 1) > capacity * slot:  # Another like those before will not fit.
+            break
+        for round_ in range(n_rounds):
+            key = _hash(slot_key, round_)
+            chosen[round_], stop = _live_edges(key, len(edges), gossip)
+            for edge in range(chosen[round_], stop):
+                is_live[round_, edge - chosen[round_]] = not _is_lost(key, edge, loss)
+        for column in range(slot * n, (slot + 1) * n):
+            source = column - slot * n
+            reached[0], n_reached, held[source], source_of[source] = source, 1, 1.0, column
+            for round_ in range(n_rounds if len(edges) else 0):
+                if gossip:
+                    a, b = edges[chosen[round_], 0], edges[chosen[round_], 1]
+                    if is_live[round_, 0] and column in (source_of[a], source_of[b]):
+                        held[a] = held[b] = (held[a] + held[b]) / 2
+                        n_reached = _reach(a, column, source_of, reached, n_reached)
+                        n_reached = _reach(b, column, source_of, reached, n_reached)
+                    continue
+                for place in range(n_reached):
+                    sent[place] = held[reached[place]]
+                for place in range(n_reached):
+                    a = reached[place]
+                    for index in range(starts[a], starts[a + 1]):
+                        edge = incident[index]
+                        if is_live[round_, edge]:
+                            b = edges[edge, 0] + edges[edge, 1] - a
+                            held[a] -= weights[edge] * sent[place]
+                            held[b] += weights[edge] * sent[place]
+                            n_reached = _reach(b, column, source_of, reached, n_reached)
+            end = ends[column]
+            if end + n_reached > capacity:
+                return shares[: ends[n_done]], rows[: ends[n_done]], ends[: n_done + 1]
+            for place in range(n_reached):
+                a = reached[place]
+                shares[end], rows[end] = held[a], slot * n + a
+                end, held[a] = end + (held[a] != 0), 0.0
+            ends[column + 1] = end
+        n_done += n
+    return shares[: ends[n_done]], rows[: ends[n_done]], ends[: n_done + 1]
+
+
+@inlined
+def _reach(sensor: int, column: int, source_of: IntArray, reached: IntArray, n_reached: int) -> int:
+    """Add a sensor to those that this column's unit has reached, and return their number."""
+    if source_of[sensor] == column:
+        return n_reached
+    source_of[sensor], reached[n_reached] = column, sensor
+    return n_reached + 1
+
+
+@kernel
+def highest_passing(
+    values: FloatArray,
+    needed: FloatArray,
+    order: IntArray,
+    shares: FloatArray,
+    rows: IntArray,
+    ends: IntArray,
+) -> FloatArray:
+    """For each sensor, the highest value that with those above it weighs more than `needed`.
+
+    All arrays of sensors are ``(n_slots, n_sensors)``, and `order` sorts a slot from the highest
+    value down. The weights are compressed columns: one block for all slots, or one for each.
+    """
+    n_slots, n = values.shape
+    found, weight = np.full((n_slots, n), -np.inf), np.empty(n)
+    for slot in range(n_slots):
+        first, weight[:] = slot * n if len(ends) > n + 1 else 0, 0.0
+        for sender in order[slot]:
+            for entry in range(ends[first + sender], ends[first + sender + 1]):
+                receiver = rows[entry] - first
+                weight[receiver] += shares[entry]
+                if weight[receiver] > needed[slot, receiver]:
+                    found[slot, receiver] = max(found[slot, receiver], values[slot, sender])
+    return found

@@ -5,6 +5,7 @@ would hold the same.
 """
 
 import math
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from scipy import sparse
 from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray, FloatArray
 from cssense.network.links import Links
+from cssense.network.powers import matrix_power, multiply, power_pays
 from cssense.network.topology import Topology
 from cssense.network.weights import (
     check_rounds,
@@ -25,6 +27,10 @@ from cssense.network.weights import (
 
 # Beyond so many rounds, it is worth finding out whether the graph needs them.
 _MANY_ROUNDS = 1000
+# The weights on random links are found in blocks of slots that have up to so many.
+_BLOCK_WEIGHTS = 2**18
+# On links that alter values, so many thresholds are tried to either side of the likeliest.
+_THRESHOLDS = 32
 
 
 class Place(NamedTuple):
@@ -42,8 +48,11 @@ class Mixing:
     """The exact mean: a fusion centre, or consensus that has converged."""
 
     rows_agree = True
+    is_steady = True  # Every slot and trial has the same weights.
     can_change = False  # from slot to slot, in a way that a detector cannot learn
     is_local = False  # it serves one radio, which has no row but its own
+    # For `Chunk.average_dof`, by order: the sensors' degrees of freedom, and the average's.
+    last_dof: Mapping[int, tuple[FloatArray | None, FloatArray]] = {}
 
     def __init__(self, n_rounds: int = 0, messages_per_round: int = 0) -> None:
         self.n_rounds, self.messages_per_round = n_rounds, messages_per_round
@@ -69,6 +78,27 @@ class Mixing:
         """`send`, and the sum of the squared weights for each index of the first axis."""
         return self.send(values, place), self.weigh(np.ones(values.shape[1:]), place, 2)
 
+    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`, or -inf.
+
+        A value of -inf is under every threshold. `needed` has the shape of `values`.
+        """
+        n = values.shape[-2]
+        needed = needed[..., : 1 if self.rows_agree else None, :]
+        ranks = np.minimum(needed * n, n - 1).astype(int)
+        ordered = -np.sort(-values, axis=-2)
+        return np.where(needed < 1, np.take_along_axis(ordered, ranks, axis=-2), -np.inf)
+
+    def try_thresholds(
+        self, values: FloatArray, needed: FloatArray, place: Place, thresholds: Iterable[FloatArray]
+    ) -> FloatArray:
+        """`quantile` among some thresholds, each of which is put to a vote."""
+        found = np.full(values.shape, -np.inf)
+        for threshold in thresholds:
+            passes = self.send((values >= threshold).astype(float), place) > needed
+            found = np.where(passes, np.maximum(found, threshold), found)
+        return found
+
     def n_sent(self, n_slots: int, place: Place) -> int:
         """The values that cross links for one quantity."""
         return n_slots * self.n_rounds * self.messages_per_round
@@ -93,31 +123,34 @@ class PerfectLinks(Mixing):
 
     @cached_property
     def power(self) -> Any:
-        """W to the number of rounds: sparse while sensors hear few others, then dense."""
-        n = self.matrix.shape[0]
-        if n <= 200:
-            return np.linalg.matrix_power(self.matrix.toarray(), self.n_rounds)
-        power = sparse.eye_array(n, format="csr")
-        for _ in range(self.n_rounds):
-            if sparse.issparse(power) and power.nnz > n * n / 20:
-                check_memory(
-                    f"the weights of {n} sensors after {self.n_rounds} rounds", 24.0 * n * n
-                )
-                power = power.toarray()
-            power = self.matrix @ power
-        return power
+        """The weights [to, from] after all rounds."""
+        return matrix_power(self.matrix, self.n_rounds)
+
+    @cached_property
+    def _uses_power(self) -> bool:
+        return power_pays(self.matrix, self.n_rounds)
 
     def send(self, values: FloatArray, place: Place) -> FloatArray:
         """What each sensor holds after the rounds."""
-        if values.shape[-2] <= 200:
-            return _apply([self.power], values)
-        return _apply([self.matrix] * self.n_rounds, values)
+        if self._uses_power:
+            return multiply(self.power, values)
+        return multiply(self.matrix, values, self.n_rounds)
 
     def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``."""
         if power == 1:
             return self.send(values, place)
-        return _apply([self.power**power if power else 1.0 * (self.power != 0)], values)
+        return multiply(self.power**power if power else 1.0 * (self.power != 0), values)
+
+    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`."""
+        slots, bars = (a.swapaxes(-1, -2).reshape(-1, a.shape[-2]).copy() for a in (values, needed))
+        found = _highest_passing(slots, bars, self._columns)
+        return found.reshape(values.swapaxes(-1, -2).shape).swapaxes(-1, -2)
+
+    @cached_property
+    def _columns(self) -> Any:
+        return sparse.csc_array(self.power)
 
 
 class RandomLinks(Mixing):
@@ -126,7 +159,7 @@ class RandomLinks(Mixing):
     If `converged`, the rounds are so many that every sensor has the same weight in the result.
     """
 
-    rows_agree = False
+    rows_agree = is_steady = False
 
     def __init__(self, topology: Topology, links: Links, n_rounds: int, converged: bool) -> None:
         super().__init__(n_rounds, _messages_per_round(topology, links))
@@ -143,7 +176,33 @@ class RandomLinks(Mixing):
             return super().weigh(values, place, power)
         if power == 1:
             return self.run(values, place, range(self.n_rounds), exact=True)
-        return self._from_weights(values, place, power)
+        slots = _by_slot(values, place)
+        for block, weights in self._weights(values, place):
+            weights.data **= power
+            by_sensor = slots[block].swapaxes(1, 2)
+            by_sensor[:] = (weights @ by_sensor.reshape(weights.shape[1], -1)).reshape(
+                by_sensor.shape
+            )
+        return _by_sensor(slots, values.shape, place)
+
+    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`.
+
+        Links that alter values have no weights, so thresholds are put to the vote. Among many
+        sensors they are ever further apart, to either side of what exact links would give.
+        """
+        if self.links.bits is None and self.links.snr_db is None:
+            return self._exact_quantile(values, needed, place)
+        n, ordered = values.shape[-2], np.sort(values, axis=-2)
+        if n > 2 * _THRESHOLDS:
+            exact = self._exact_quantile(values, needed, place)
+            middle = np.quantile(exact, 0.5, axis=-2, keepdims=True, method="higher")
+            steps = np.unique(np.geomspace(1, n, _THRESHOLDS).round()).astype(int)
+            ranks = (
+                np.sum(values < middle, axis=-2, keepdims=True) + np.r_[-steps, 0, steps][:, None]
+            )
+            ordered = np.take_along_axis(ordered, ranks.clip(0, n - 1), axis=-2)
+        return self.try_thresholds(values, needed, place, np.split(ordered, ordered.shape[-2], -2))
 
     def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
         """Some of the rounds. If `exact`, what arrives is neither quantised nor disturbed."""
@@ -151,17 +210,39 @@ class RandomLinks(Mixing):
         self._run(slots, self._keys(place, values.shape[-1]), rounds, exact)
         return _by_sensor(slots, values.shape, place)
 
-    def _from_weights(self, values: FloatArray, place: Place, power: int) -> FloatArray:
-        """Send a unit from each sensor to find each slot's weights [from, to], and use them."""
-        slots, keys = _by_slot(values, place), self._keys(place, values.shape[-1])
-        n = values.shape[-2]
-        check_memory(f"the weights of {n} sensors on random links", 24.0 * n * n)
-        for first in range(0, len(keys), size := max(2**18 // n**2, 1)):
-            block = slice(first, first + size)
-            weights = np.tile(np.eye(n), (len(keys[block]), 1, 1))
-            self._run(weights, keys[block], range(self.n_rounds), exact=True)
-            slots[block] = slots[block] @ (weights**power if power else 1.0 * (weights != 0))
+    def _exact_quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+        if self.converged:
+            return super().quantile(values, needed, place)
+        slots, bars = _by_slot(values, place), _by_slot(needed, place)
+        for block, weights in self._weights(values, place):
+            for quantity in range(slots.shape[1]):
+                part = block, quantity
+                slots[part] = _highest_passing(slots[part].copy(), bars[part].copy(), weights)
         return _by_sensor(slots, values.shape, place)
+
+    def _weights(self, values: FloatArray, place: Place) -> Iterator[tuple[slice, Any]]:
+        """Some rows of `_by_slot` at a time, and their weights [to, from] along a diagonal."""
+        from cssense.network.kernels import follow_units
+
+        keys, n = self._keys(place, values.shape[-1]), values.shape[-2]
+        ends, first, capacity = self.edges.ravel(), 0, _BLOCK_WEIGHTS
+        incident = np.argsort(ends, kind="stable")
+        graph = np.searchsorted(ends[incident], np.arange(n + 1)), incident // 2
+        links = (
+            self.n_rounds,
+            self.edges,
+            self.weights,
+            float(self.links.loss),
+            bool(self.links.gossip),
+        )
+        n_draws = self.n_rounds * (9 if self.links.gossip else len(self.edges))
+        while first < len(keys):
+            check_memory(f"the weights of {n} sensors on random links", 32.0 * capacity + n_draws)
+            some = keys[first : first + capacity // n]
+            columns = follow_units(some, *links, *graph, capacity)
+            if size := len(columns[2]) - 1:
+                yield slice(first, first + size // n), sparse.csc_array(columns, shape=(size, size))
+            first, capacity = first + size // n, capacity if size else 4 * capacity
 
     def _keys(self, place: Place, n_slots: int) -> AnyArray:
         from cssense.network.kernels import slot_keys
@@ -204,15 +285,11 @@ def _messages_per_round(topology: Topology, links: Links) -> int:
     return 2 * (min(len(topology.edges), 1) if links.gossip else len(topology.edges))
 
 
-def _apply(matrices: list[Any], values: FloatArray) -> FloatArray:
-    """Multiply the sensor axis by each matrix in turn. A sparse one takes two axes only."""
-    if not any(map(sparse.issparse, matrices)) and len(matrices) == 1:
-        return np.asarray(matrices[0] @ values)
-    columns = np.moveaxis(values, -2, 0)
-    flat = columns.reshape(len(columns), -1)
-    for matrix in matrices:
-        flat = matrix @ flat
-    return np.moveaxis(flat.reshape(columns.shape), 0, -2)
+def _highest_passing(values: FloatArray, needed: FloatArray, weights: Any) -> FloatArray:
+    from cssense.network.kernels import highest_passing
+
+    columns = weights.data, weights.indices.astype(int), weights.indptr.astype(int)
+    return highest_passing(values, needed, np.argsort(-values), *columns)
 
 
 def _by_slot(values: FloatArray, place: Place) -> FloatArray:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_count, check_finite, check_positive, check_type, scalar
 from cssense._base.memory import check_memory
-from cssense._base.types import FloatArray
-from cssense.network.joined import mixing_of_parts
+from cssense.network.joined import Joined, mixing_of_parts
 from cssense.network.links import Links
 from cssense.network.mixing import Mixing, Place
 from cssense.network.topology import BYTES_PER_EDGE, Topology, check_network, within_range
@@ -114,10 +113,10 @@ def check_moving(network: MovingNetwork, nodes: Iterable[Hashable] | None) -> Ti
     return Timeline([read[id(graph)] for graph in network.graphs], network.hold_slots)
 
 
-class Moving(Mixing):
+class Moving(Joined):
     """Each slot's values cross that slot's graph."""
 
-    rows_agree, can_change = False, True
+    can_change = True
 
     def __init__(self, timeline: Timeline, links: Links, n_rounds: int | None) -> None:
         super().__init__(n_rounds or 0)
@@ -125,35 +124,21 @@ class Moving(Mixing):
         self.mixings: dict[bytes, Mixing] = {}  # by their edges, and made when first needed
         self._mixing_of(0)
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
-        """What each sensor holds after the rounds."""
-        mixed = np.empty(values.shape)
-        for columns, mixing, there in self._spans(values.shape[-1], place):
-            mixed[..., columns] = mixing.send(values[..., columns], there)
-        return mixed
-
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
-        """``sum_j w_ij**power * values_j``."""
-        mixed = np.empty(values.shape)
-        for columns, mixing, there in self._spans(values.shape[-1], place):
-            mixed[..., columns] = mixing.weigh(values[..., columns], there, power)
-        return mixed
-
     def n_sent(self, n_slots: int, place: Place) -> int:
         """The values that cross links for one quantity."""
-        spans = self._spans(n_slots, place)
-        return sum(mixing.n_sent(part.stop - part.start, there) for part, mixing, there in spans)
+        pieces = self._pieces(n_slots, place)
+        return sum(mixing.n_sent(span.stop - span.start, at) for (_, span), mixing, at in pieces)
 
-    def _spans(self, n_slots: int, place: Place) -> Iterator[tuple[slice, Mixing, Place]]:
+    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
         """The stretches of slots that cross one graph."""
         hold, first = self.timeline.hold_slots, 0
         if place.sent_in is not None:
-            yield slice(0, n_slots), self._mixing_of(place.sent_in), place
+            yield np.s_[..., 0:n_slots], self._mixing_of(place.sent_in), place
             return
         while first < n_slots:
             slot = place.first_slot + first
             stop = min(first + hold - slot % hold, n_slots)
-            yield slice(first, stop), self._mixing_of(slot), place._replace(first_slot=slot)
+            yield np.s_[..., first:stop], self._mixing_of(slot), place._replace(first_slot=slot)
             first = stop
 
     def _mixing_of(self, slot: int) -> Mixing:

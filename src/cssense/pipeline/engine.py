@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cssense._base.results import changed
 from cssense._base.types import BoolArray, IntArray
 from cssense.detectors import Detector
 from cssense.detectors.base import start
-from cssense.detectors.protocol import SLOT_FIELDS, Chunk, Tracker, Verdict, ask
+from cssense.detectors.protocol import Chunk, Tracker, Verdict, ask
 from cssense.energy import NoiseFloor, floor_columns
-from cssense.network.average import Traffic, average_over
+from cssense.network.average import Average, Traffic, average_over
 from cssense.network.links import Links
 from cssense.network.mixing import Mixing, Place
 from cssense.network.topology import Topology
@@ -43,6 +44,8 @@ class Engine:
     tracker: Tracker = field(init=False, repr=False)
     n_slots: int = field(init=False, default=0)
     n_messages: int = field(init=False, default=0)  # for the last chunk
+    # The last chunk's rows and floor, and an empty chunk with the settings checked for them.
+    _blank: tuple[object, Chunk] | None = field(init=False, default=None, repr=False)
 
     @property
     def n_sensors(self) -> int | None:
@@ -68,33 +71,44 @@ class Engine:
 
     def chunk(self, slots: Slots, true_busy: BoolArray | None, traffic: Traffic) -> Chunk:
         """The next slots, as the detector gets them."""
-        *trials, n_sensors, n_slots = slots.shape
+        rows, values = slots.shape[:-1], slots.values
+        if self._blank is None or self._blank[0] != (rows, self.noise):
+            self._blank = (rows, self.noise), self._blank_chunk(slots)
+        blank = self._blank[1]
+        if not self.detector.needs_samples:
+            values = values.copy() if blank.noise_mean is None else values / blank.noise_mean
+        place = Place(self.seed, math.prod(rows[:-1]), self.n_slots, self.n_channels or 1)
+        return changed(
+            blank,
+            energies=values,
+            average=average_over(self.mixing, place, traffic),
+            n_wanted=slots.shape[-1],
+            true_busy=true_busy,
+            n_samples=slots.n_samples,
+            complex_samples=slots.complex_samples,
+            n_feature_axes=values.ndim - len(slots.shape),
+        )
+
+    def _blank_chunk(self, slots: Slots) -> Chunk:
+        *trials, n_sensors, _ = slots.shape
         self._check_size(n_sensors)
         mean, dof = floor_columns(self.noise, slots.shape[:-1])
-        values = slots.values
-        if not self.detector.needs_samples:
-            values = values.copy() if mean is None else values / mean
-        elif not self.detector.needs_floor:  # The floor is not that of whatever it measures.
-            mean = dof = None
+        if self.detector.needs_samples and not self.detector.needs_floor:
+            mean = dof = None  # The floor is not that of whatever it measures.
         if self.n_channels is not None and trials[-1:] != [self.n_channels]:
             raise ValueError(
                 f"energies must be (..., {self.n_channels}, n_sensors, n_slots) for that many "
                 f"channels, got {slots.shape}"
             )
-        place = Place(self.seed, math.prod(trials), self.n_slots, self.n_channels or 1)
         return Chunk(
-            values,
-            average_over(self.mixing, place, traffic),
-            n_slots,
+            np.empty(0),
+            Average(),
+            0,
             pfa=self.pfa,
             noise_mean=mean,
             dof=dof,
             uncertainty_db=self.noise.uncertainty_db or 0.0,
-            true_busy=true_busy,
             at_fusion_centre=self.topology is None,
-            n_samples=slots.n_samples,
-            complex_samples=slots.complex_samples,
-            n_feature_axes=values.ndim - len(slots.shape),
         )
 
     def judge(
@@ -112,43 +126,47 @@ class Engine:
         """
         chunk = self.chunk(slots, true_busy, traffic := Traffic())
         if n_wanted or sensor is not None or fields:
-            chunk = replace(chunk, n_wanted=n_wanted or chunk.n_wanted, sensor=sensor, **fields)
+            chunk = changed(chunk, n_wanted=n_wanted or chunk.n_wanted, sensor=sensor, **fields)
         verdict = ask(self.tracker.update, chunk)
         self.n_slots, self.n_messages = self.n_slots + slots.shape[-1], traffic.n_messages
 
-        score = chunk.narrow(verdict.score)
-        p_value, busy = (
-            None if a is None else chunk.narrow(a) for a in (verdict.p_value, verdict.busy)
-        )
+        score, p_value, busy = chunk.narrow(verdict.score), verdict.p_value, verdict.busy
         if self.calibration is not None:
             if self.calibration.fits(verdict):
-                p_value = chunk.narrow(self.calibration.p_value(score))
+                p_value = self.calibration.p_value(score)
             else:
-                verdict = replace(verdict, contradiction=_STALE_CALIBRATION)
+                verdict = changed(verdict, contradiction=_STALE_CALIBRATION)
         if p_value is not None:
-            p_value = np.where(np.isnan(score), np.nan, p_value)
-            busy, score = p_value <= self.pfa, np.where(np.isnan(p_value), np.nan, score)
-        busy = None if busy is None else busy & ~np.isnan(score)
-        return replace(verdict, score=score, p_value=p_value, busy=busy)
+            p_value = chunk.narrow(p_value)
+            undecided = np.isnan(score + p_value)
+            if np.count_nonzero(undecided) or score.shape != p_value.shape:
+                score, p_value = (np.where(undecided, np.nan, a) for a in (score, p_value))
+            busy = p_value <= self.pfa
+        elif busy is not None:
+            busy = chunk.narrow(busy) & ~np.isnan(score)
+        return changed(verdict, score=score, p_value=p_value, busy=busy)
 
     def result(self, verdict: Verdict, slots: Slots) -> SensingResult:
         """The public form of a verdict, in the shape and order in which the slots were given."""
         if verdict.busy is None:
             raise ValueError(_how_to_decide(self.detector))
-        arrays: dict[str, Any] = {"p_value": np.nan, "two_states": True}
-        arrays |= {name: a for name in SLOT_FIELDS if (a := getattr(verdict, name)) is not None}
-        arrays["idle"] = ~verdict.busy & ~np.isnan(verdict.score)
-        sensors, distrusted = verdict.sensors, None
+        as_given, sensors, distrusted = slots.as_given, verdict.sensors, None
         if sensors is not None:
-            left_out = ~sensors.trusted.reshape(-1, slots.shape[-2]).all(axis=0)
-            distrusted = self._names(np.flatnonzero(left_out).tolist(), slots)
-            sensors = replace(sensors, **{k: a[..., slots.rows] for k, a in vars(sensors).items()})
+            distrusted = self._distrusted(sensors.trusted, slots)
+            sensors = changed(sensors, **{k: a[..., slots.rows] for k, a in vars(sensors).items()})
+        now, ahead = verdict.probability_busy, verdict.probability_busy_next
         return SensingResult(
-            **{name: slots.as_given(values) for name, values in arrays.items()},
-            n_rounds=self.mixing.n_rounds,
-            n_messages=self.n_messages if slots.shape[-1] else 0,
-            sensors=sensors,
-            distrusted=distrusted,
+            as_given(verdict.busy, bool),
+            as_given(~(verdict.busy | np.isnan(verdict.score)), bool),
+            as_given(verdict.score, float),
+            as_given(np.nan if verdict.p_value is None else verdict.p_value, float),
+            as_given(True if verdict.two_states is None else verdict.two_states, bool),
+            self.mixing.n_rounds,
+            self.n_messages if slots.shape[-1] else 0,
+            None if now is None else as_given(now, float),
+            None if ahead is None else as_given(ahead, float),
+            sensors,
+            distrusted,
         )
 
     def _check_size(self, n_sensors: int) -> None:
@@ -160,7 +178,10 @@ class Engine:
                 f"was calibrated for, got {n_sensors}"
             )
 
-    def _names(self, rows: list[int], slots: Slots) -> tuple[Hashable, ...]:
+    def _distrusted(self, trusted: BoolArray, slots: Slots) -> tuple[Hashable, ...]:
+        if np.count_nonzero(trusted) == trusted.size:
+            return ()
+        rows = np.flatnonzero(~trusted.reshape(-1, slots.shape[-2]).all(axis=0)).tolist()
         names = slots.labels if self.topology is None else self.topology.nodes
         return tuple(rows if names is None else (names[row] for row in rows))
 

@@ -36,9 +36,11 @@ class Slots(NamedTuple):
         shape = len(values), *self.shape[1:]
         return self._replace(values=values, shape=shape, given=shape)
 
-    def as_given(self, values: ArrayLike) -> AnyArray:
+    def as_given(self, values: ArrayLike, kind: type) -> AnyArray:
         """A new array with one value for each of the caller's."""
-        return np.full(self.shape, values)[..., self.rows, :].reshape(self.given)
+        array: AnyArray = np.empty(self.shape, kind)
+        array[...] = values
+        return (array if self.labels is None else array[..., self.rows, :]).reshape(self.given)
 
 
 def energy_slots(
@@ -65,6 +67,8 @@ def by_name(
     slots: Slots, labels: tuple[Hashable, ...] | None, topology: Topology | None, noise: NoiseFloor
 ) -> Slots:
     """Slots whose sensors have labels, in the order of the nodes if those have the same names."""
+    if labels is None:
+        return slots
     slots = slots._replace(labels=labels)
     if topology is None or (rows := topology.rows_of(labels)) is None:
         return slots

@@ -37,7 +37,7 @@ class Journal(NamedTuple):
             return self
         if len(self.since) >= _MOST_UPDATES or n_values > _MOST_VALUES:
             return Journal.of(engine)
-        kept = slots._replace(values=slots.values.copy())
+        kept = Slots(slots.values.copy(), *slots[1:])
         return Journal(self.start, (*self.since, kept), n_values)
 
     def replayed(self) -> Engine:

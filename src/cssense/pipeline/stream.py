@@ -130,7 +130,7 @@ class Stream:
     def _slots(self, chunk: ArrayLike, engine: Engine) -> Slots:
         chunk, labels = slots_last("chunk", chunk, self._state.n_sensors)
         values, n_sensors = as_floats("chunk", chunk), self._state.n_sensors
-        energies = check_energies(np.atleast_1d(values), "chunk")
+        energies = check_energies(values if values.ndim else values[None], "chunk")
         if energies.ndim == 2 and engine.n_channels is not None:
             energies = energies[..., None]
         elif energies.ndim == 1 and n_sensors == 1:
@@ -150,12 +150,9 @@ class Stream:
         verdict = engine.judge(slots)
         result = engine.result(verdict, slots)
         warning = None if state.has_warned else verdict.contradiction
-        self._state = state._replace(
-            journal=state.journal.after(slots, engine),
-            n_sensors=rows[-1],
-            n_slots=engine.n_slots,
-            rows=rows,
-            has_warned=state.has_warned or bool(warning),
+        journal, has_warned = state.journal.after(slots, engine), state.has_warned or bool(warning)
+        self._state = _State(
+            journal, rows[-1], engine.n_slots, rows, has_warned, state.n_samples, state.spare
         )
         self._engine = engine
         if warning:

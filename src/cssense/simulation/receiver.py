@@ -41,14 +41,22 @@ def draw_parts(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Generat
     if n_sensors == 1:
         return Parts(along, across)
     # Each sensor's share of the signal's direction. On an idle slot any direction will do.
-    share = np.divide(snr, mean_snr, out=np.ones_like(snr), where=mean_snr > 0)
-    direction = np.sqrt(share / n_sensors)
+    is_idle = mean_snr == 0
+    direction = snr + is_idle
+    direction /= n_sensors * (mean_snr + is_idle)
+    np.sqrt(direction, out=direction)
     # Across that direction, the noise points anywhere: draw some, and give it the right length.
     shape = len(snr), n_sensors, snr.shape[-1]
     own, rest = rng.standard_normal(shape), _chi_square(dof - 1, shape, rng)
-    own -= direction * np.sum(direction * own, axis=1, keepdims=True)
-    stretch = across / np.sum(own**2 + rest, axis=1, keepdims=True)
-    return Parts(direction * along + np.sqrt(stretch) * own, stretch * rest)
+    # The arrays are large and each pass over them shows in a study's time, so they are reused.
+    own_along = np.einsum("...ij,...ij->...j", direction, own)[:, None]
+    square = np.einsum("...ij,...ij->...j", own, own) + np.einsum("...ij->...j", rest)
+    stretch = across / (square[:, None] - own_along**2)
+    own *= np.sqrt(stretch)
+    direction *= along - np.sqrt(stretch) * own_along
+    own += direction
+    rest *= stretch
+    return Parts(own, rest)
 
 
 def add_signal(

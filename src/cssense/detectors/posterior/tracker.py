@@ -1,9 +1,8 @@
 """`PosteriorDetector` at work: judging slots, and refitting on a fixed schedule."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from cssense._base.results import changed
 from cssense._base.types import FloatArray
 from cssense.blind.given import Given
 from cssense.blind.learner import Learner
@@ -46,7 +45,7 @@ class PosteriorTracker:
         if self.past is not None:
             past, self.past = self.past, None
             silent = chunk.average.shifted(-past.shape[-1], counted=0)
-            self.update(replace(chunk, energies=past, average=silent, n_wanted=1))
+            self.update(changed(chunk, energies=past, average=silent, n_wanted=1))
         if not self.n_slots:
             given = Given(chunk.floor_given, chunk.dof, chunk.uncertainty_db, self.wander_db)
             first_slot = chunk.energies[..., :1]
@@ -62,16 +61,24 @@ class PosteriorTracker:
             stop = min(first + self.next_refit - self.n_slots, n_new)
             parts.append(self._judge(chunk, first, stop))
             first = stop
-        score, p_value, busy, ahead, two_states = np.concatenate(parts, axis=-1)
+        found = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        score, p_value, busy, ahead, two_states = (
+            found[0],
+            found[1],
+            found[2],
+            found[3],
+            found[4] > 0,
+        )
         report, doubt = self.report, None
         if chunk.noise_mean is not None:
-            report = replace(report, noise_mean=report.noise_mean * chunk.noise_mean[..., 0])
-        if not (chunk.floor_given or two_states.any(axis=-1).all()):
+            report = changed(report, noise_mean=report.noise_mean * chunk.noise_mean[..., 0])
+        has_one_state = np.count_nonzero(two_states) < two_states.size
+        if has_one_state and not (chunk.floor_given or two_states.any(axis=-1).all()):
             doubt = "only one level was seen, and it was taken for the floor (see .two_states)"
         return Verdict(
             score,
             p_value,
-            two_states=two_states > 0,
+            two_states=two_states,
             probability_busy=busy,
             probability_busy_next=ahead,
             sensors=report,
@@ -85,11 +92,9 @@ class PosteriorTracker:
         n_wanted = min(max(stop - (chunk.energies.shape[-1] - chunk.n_wanted), 0), stop - first)
         found = self.learner.judge(energies, self.n_slots, n_wanted, average)
         self.energies.append(energies.copy())
-        self.busy.append(found.busy)
+        self.busy.append(found[2].copy())
         self.n_slots += stop - first
-        busy, ahead = (a[..., stop - first - n_wanted :] for a in (found.busy, found.busy_next))
-        two_states = self.learner.column(self.learner.two_states) + 0 * busy
-        return np.array([found.score, found.p_value, busy, ahead, two_states])
+        return found[..., stop - first - n_wanted :]
 
     def _refit(self, chunk: Chunk, position: int) -> None:
         energies, busy = (

@@ -53,7 +53,7 @@ class Attempt(Mixing):
         window asks for those averages again, and they are not sent again.
     """
 
-    rows_agree, can_change, is_local = False, True, True
+    rows_agree, is_steady, can_change, is_local = False, False, True, True
 
     def __init__(
         self, seat: Seat, replies: list[Reply] | None, slots: range, past: dict[int, Reply]
