@@ -97,6 +97,7 @@ print(error < 1e-9, start.two_means.stats.cache_path)
 EVERY_KERNEL = """
 import pickle, warnings, networkx as nx, numpy as np, cssense as cs
 warnings.simplefilter("error", RuntimeWarning)
+warnings.simplefilter("ignore", cs.SensingWarning)
 scenario, ring, links = cs.Scenario(4, snr_db=3), nx.cycle_graph(4), cs.Links(loss=0.2, bits=8)
 trial = scenario.simulate(60, rng=0)
 found = [
@@ -106,7 +107,9 @@ found = [
 ]
 found.append(cs.em_viterbi(trial.energies, probabilities=True).smoothed)
 found.append(cs.em_viterbi(trial.energies, precision="single").busy)
-found.append(cs.occupancy(trial.energies).busy)
+for strength in (1, 1000):
+    energies = trial.energies * np.where(trial.busy, strength, 1)
+    found += [cs.occupancy(energies, row_kind=kind).busy for kind in ("sensor", "bin")]
 print(pickle.dumps(found).hex() if __name__ == "__main__" else "")
 """
 

@@ -5,6 +5,7 @@ import numpy as np
 from cssense._base.runs import fill_runs, find_runs
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.settings import FAR
+from cssense.hmm.backends import fastest_backend
 from cssense.labelling.settings import LEAST_RISE_DB
 
 _MIN_SHELF = 3  # slots: fewer are a partly filled edge
@@ -18,12 +19,10 @@ def clear_of_floor(heights: FloatArray, least_db: float) -> BoolArray:
     >>> clear_of_floor(np.array([0, 30, 0, 0, 0, 4, 0, 0, 0, 4, 4, 4, 0, 0.0]), 2).astype(int)
     array([0, 1, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 0, 0])
     """
-    from cssense.hmm.kernels import viterbi
-
     # That is the likeliest path between Gaussian states at 0 and 2, in units of `least_db`.
     rate = 1 / (1 + np.exp(2))
     params = np.array([0, 2, 1, 1, rate, rate])[:, None]
-    return np.asarray(viterbi(heights[None] / least_db, params, False)[0][0])
+    return np.asarray(fastest_backend().viterbi(heights[None] / least_db, params, False)[0][0])
 
 
 def trim_edges(heights: FloatArray, busy: BoolArray, spread: float) -> BoolArray:
