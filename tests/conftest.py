@@ -1,11 +1,35 @@
+import inspect
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+TESTS = Path(__file__).parent
+
+
+def reseed(offset):
+    """Give other draws to every whole-number seed that a test names, unless data are stored."""
+    default_rng = np.random.default_rng
+
+    def reseeded(seed=None):
+        caller = inspect.currentframe().f_back
+        is_passed_on = caller.f_code.co_name == "check_rng"
+        while is_passed_on and caller.f_globals.get("__name__", "").startswith("cssense."):
+            caller = caller.f_back
+        folders = Path(caller.f_code.co_filename).parents
+        is_tests = TESTS in folders and TESTS / "stored" not in folders
+        return default_rng([seed, offset] if is_tests and type(seed) is int else seed)
+
+    np.random.default_rng = reseeded
+
+
+if os.environ.get("CSSENSE_SEED"):
+    reseed(int(os.environ["CSSENSE_SEED"]))
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,7 @@ from cssense._base.storing import new
 from cssense._base.types import FloatArray
 from cssense.blind.settings import MODEL_VERSION, WANDER_DB
 from cssense.detectors import SensorReport
-from cssense.detectors.posterior import chain, detector
+from cssense.detectors.posterior import detector
 from cssense.detectors.posterior.tracker import PosteriorTracker
 from cssense.pipeline import engine
 
@@ -53,6 +53,7 @@ def _with_floor(parts: list[FloatArray], report: SensorReport, n_slots: int) -> 
 # --- Release ac89ee3, whose pickles name modules and have no version ----------------------------
 
 _RETIRED = {
+    "detectors.posterior.chain": ["IdleLaw"],
     "detectors.posterior.fitting": ["Fit", "Memory"],
     "detectors.posterior.learning": ["Learner"],
     "detectors.posterior.model": ["Evidence", "Floor", "Given", "Model"],
@@ -91,7 +92,6 @@ def _admit_first_release() -> None:
     vars(engine).update(Setup=_Retired)
     engine.Engine.__setstate__ = _set_engine_state  # type: ignore[attr-defined]
     vars(detector).update(_Tracker=_FirstTracker, SensorReport=SensorReport)
-    vars(chain).update(IdleLaw=_Retired)
     for name, classes in _RETIRED.items():
         module = types.ModuleType(f"cssense.{name}")
         vars(module).update(dict.fromkeys(classes, _Retired))

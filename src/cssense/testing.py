@@ -1,7 +1,6 @@
 """Tests for a detector of your own."""
 
 import copy
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from cssense._base.checks import check_count, check_rng, check_type
-from cssense._base.results import SensingWarning
+from cssense._base.results import gathered_warnings
 from cssense._base.types import AnyArray, BoolArray, FloatArray, Seed
 from cssense.detectors import Detector
 from cssense.detectors.protocol import SLOT_FIELDS
@@ -17,7 +16,7 @@ from cssense.energy import NoiseFloor
 from cssense.pipeline import DCSSPipeline
 from cssense.pipeline.dcss import check_pipeline
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.samples import Source, sample_slots
+from cssense.pipeline.samples import SampleSource, sample_slots
 from cssense.simulation import Scenario, Trial
 
 __all__ = ["check_detector"]
@@ -75,8 +74,7 @@ def check_detector(
     window = 0 if detector.window is None else check_count("window", detector.window)
     n_slots = check_count("n_slots", n_slots or _N_SLOTS + 2 * window, minimum=window + 8)
     for noise in [scenario.noise] if detector.needs_floor else [scenario.noise, None]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SensingWarning)
+        with gathered_warnings():
             bench = _Bench(detector, scenario, noise, n_slots, check_rng(rng))
             bench.check_time(window)
             bench.check_reach()
@@ -186,7 +184,7 @@ class _Bench:
             flat = piece.reshape(*piece.shape[:-2], -1)
             slots = Slots.of(flat)
             if self.on_samples:
-                slots = sample_slots(Source.of(flat), piece.shape[-1], detector, engine.noise)
+                slots = sample_slots(SampleSource.of(flat), piece.shape[-1], detector, engine.noise)
             verdict = engine.judge(slots, states if detector.needs_true_states else None)
             arrays = (getattr(verdict, name) for name in SLOT_FIELDS)
             parts.append([np.full(slots.shape, np.nan if a is None else a, float) for a in arrays])

@@ -83,5 +83,5 @@ def test_following_in_parts_is_filtering_at_once():
 
 
 def test_the_tail_of_an_impulse_is_the_integral_of_its_density():
-    below = integrate.cumulative_trapezoid(laws.IMPULSE_DENSITY, laws.GRID, initial=0)
+    below = integrate.cumulative_trapezoid(laws.IMPULSE_DENSITY, laws.Z_GRID, initial=0)
     np.testing.assert_allclose(1 - below, laws.IMPULSE_TAIL, atol=2e-3)

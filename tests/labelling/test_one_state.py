@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cssense.labelling.channel import label_channel
+from cssense.labelling.sensors import label_channel
 
 
 def whole_decibels(energies):

@@ -3,11 +3,15 @@
 import dataclasses
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
 
 Record = TypeVar("Record")
+_gathered = ContextVar[list[str] | None]("gathered", default=None)
 
 
 class SensingWarning(UserWarning):
@@ -16,10 +20,23 @@ class SensingWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SensingWarning` that points at the caller's code, not at the library's."""
+    if (messages := _gathered.get()) is not None:
+        messages.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "cssense":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SensingWarning, stacklevel=level)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """A list that takes the messages of `warn`. Other threads and other warnings go on as ever."""
+    token = _gathered.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _gathered.reset(token)
 
 
 def changed(record: Record, **fields: Any) -> Record:

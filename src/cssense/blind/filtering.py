@@ -7,19 +7,19 @@ import numpy as np
 
 from cssense._base.jit import helper, inlined, kernel, summing
 from cssense._base.types import AnyArray, FloatArray
-from cssense.blind.laws import BEND, GRID, IMPULSE_DENSITY, KIND_DENSITIES, POINTS_PER_UNIT
+from cssense.blind.laws import BEND, IMPULSE_DENSITY, KIND_DENSITIES, POINTS_PER_UNIT, Z_GRID
 from cssense.blind.model import IS_WEAK, N_KINDS, STEADY
 from cssense.blind.settings import FAR, MAX_PULL, NOMINAL_STRENGTH, ODDS_SMOOTHING, TRIM
 
 _GAUSSIAN_PEAK = 1 / math.sqrt(2 * math.pi)
-_Z_END, _N_POINTS = float(GRID[-1]), len(GRID)
-_NEAR_THRESHOLD = int(np.searchsorted(GRID, NOMINAL_STRENGTH))
+_Z_END, _N_POINTS = float(Z_GRID[-1]), len(Z_GRID)
+_NEAR_THRESHOLD = int(np.searchsorted(Z_GRID, NOMINAL_STRENGTH))
 _LEAST = 1e-40  # of any density, which keeps products out of the slow subnormal range
 
 
 @inlined
 def locate(z: float) -> tuple[int, float]:
-    """The point of `GRID` below z, and how far z is on the way to the next."""
+    """The point of `Z_GRID` below z, and how far z is on the way to the next."""
     position = z / (1 + abs(z) / BEND) * POINTS_PER_UNIT + _N_POINTS // 2
     position = min(max(position, 0.0), _N_POINTS - 1.000001)
     return int(position), position - int(position)
@@ -65,7 +65,7 @@ def forward(
 
     # The shares of the kinds that give a z near the threshold, where the odds matter.
     near, busy, near_when_drawn = KIND_DENSITIES[_NEAR_THRESHOLD].copy(), 0.0, 0.0
-    distance = (GRID[_NEAR_THRESHOLD] * model.noise - model.strength) / model.width
+    distance = (Z_GRID[_NEAR_THRESHOLD] * model.noise - model.strength) / model.width
     near[STEADY] = _gaussian(distance) * model.noise / model.width
     for kind in range(N_KINDS):
         kinds[0, kind] = belief.busy[kind]

@@ -9,14 +9,11 @@ from scipy import special
 
 from cssense._base.types import FloatArray
 from cssense.blind.model import STEADY
-from cssense.blind.settings import RUNG_WIDTH, RUNGS, TAIL_SCALE
+from cssense.blind.settings import HEAVY_SHARE, RUNG_WIDTH, RUNGS, TAIL_SCALE
 
 BEND, POINTS_PER_UNIT = 8.0, 8
 _EVEN = np.arange(1 - BEND * POINTS_PER_UNIT, BEND * POINTS_PER_UNIT) / POINTS_PER_UNIT
-GRID = _EVEN / (1 - np.abs(_EVEN) / BEND)
-
-# The share of each tail that falls off as 1 / z**2, so that no value is impossible.
-_HEAVY = 0.02
+Z_GRID = _EVEN / (1 - np.abs(_EVEN) / BEND)
 
 
 def gaussian(z: FloatArray, variance: FloatArray | float = 1.0) -> FloatArray:
@@ -29,12 +26,12 @@ def _impulse(z: FloatArray) -> tuple[FloatArray, FloatArray]:
     rate, above = 1 / TAIL_SCALE, np.maximum(z, 0)
     lifted = np.exp(rate * (rate / 2 - z) + special.log_ndtr(z - rate))
     heavy_tail = 1 / (1 + rate * above)
-    density = (1 - _HEAVY) * rate * lifted + _HEAVY * rate * heavy_tail**2 * (z >= 0)
-    return density, (1 - _HEAVY) * (special.ndtr(-z) + lifted) + _HEAVY * heavy_tail
+    density = (1 - HEAVY_SHARE) * rate * lifted + HEAVY_SHARE * rate * heavy_tail**2 * (z >= 0)
+    return density, (1 - HEAVY_SHARE) * (special.ndtr(-z) + lifted) + HEAVY_SHARE * heavy_tail
 
 
 # A dip is an impulse downwards.
-IMPULSE_DENSITY, IMPULSE_TAIL = _impulse(GRID)
+IMPULSE_DENSITY, IMPULSE_TAIL = _impulse(Z_GRID)
 
 
 def _rungs(z: FloatArray) -> FloatArray:
@@ -44,4 +41,4 @@ def _rungs(z: FloatArray) -> FloatArray:
 
 
 # By point and kind. The steady signal's column is empty, as its shape is fitted.
-KIND_DENSITIES = np.insert(_rungs(GRID[:, None]), STEADY, 0, axis=1)
+KIND_DENSITIES = np.insert(_rungs(Z_GRID[:, None]), STEADY, 0, axis=1)

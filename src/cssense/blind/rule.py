@@ -8,11 +8,9 @@ from scipy import special
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind import settings
-from cssense.blind.laws import GRID, IMPULSE_DENSITY, KIND_DENSITIES, gaussian
+from cssense.blind.laws import IMPULSE_DENSITY, KIND_DENSITIES, Z_GRID, gaussian
 from cssense.blind.model import STEADY, copy_of, either
 
-_N_BINS = 10
-_PRIOR_SLOTS = 5.0
 _IS_HIGH = np.insert(settings.RUNGS > settings.WEAK_STRENGTH, STEADY, False)
 _GUARD_SHARES = _IS_HIGH / _IS_HIGH.sum()
 NOMINAL_LOG_ODDS = math.log(settings.NOMINAL_DUTY / (1 - settings.NOMINAL_DUTY))
@@ -21,7 +19,7 @@ NOMINAL_LOG_ODDS = math.log(settings.NOMINAL_DUTY / (1 - settings.NOMINAL_DUTY))
 class Rule(NamedTuple):
     """The tables by which slots are judged, with a row for each series."""
 
-    ratios: FloatArray  # the log-likelihood ratio at each z of `GRID`
+    ratios: FloatArray  # the log-likelihood ratio at each z of `Z_GRID`
     predictions: FloatArray  # with `shares`, the result of `idle_predictions`
     shares: FloatArray
     impulses: FloatArray
@@ -41,7 +39,7 @@ def guarded(models: AnyArray, two_states: BoolArray) -> AnyArray:
 def make_rule(models: AnyArray, two_states: BoolArray, odds: FloatArray, idle: FloatArray) -> Rule:
     """The rule for models that predicted these `odds` for slots that were probably `idle`."""
     ratios = np.tile(
-        settings.NOMINAL_STRENGTH * (GRID - settings.NOMINAL_STRENGTH / 2), (len(models), 1)
+        settings.NOMINAL_STRENGTH * (Z_GRID - settings.NOMINAL_STRENGTH / 2), (len(models), 1)
     )
     ratios[two_states] = _ratios(models[two_states])
     predictions, shares = idle_predictions(
@@ -55,16 +53,16 @@ def make_rule(models: AnyArray, two_states: BoolArray, odds: FloatArray, idle: F
 
 
 def _ratios(models: AnyArray) -> FloatArray:
-    """Log of the busy over the idle density, at each z of `GRID`."""
+    """Log of the busy over the idle density, at each z of `Z_GRID`."""
     noise, impulses, dips, strength, width = (
         models[name][:, None] for name in ("noise", "impulses", "dips", "strength", "width")
     )
-    if_idle = (1 - impulses - dips) * gaussian(GRID)
+    if_idle = (1 - impulses - dips) * gaussian(Z_GRID)
     if_idle += impulses * IMPULSE_DENSITY + dips * IMPULSE_DENSITY[::-1]
-    steady = gaussian(GRID - strength / noise, (width / noise) ** 2)
+    steady = gaussian(Z_GRID - strength / noise, (width / noise) ** 2)
     if_busy = models["shares"][:, STEADY, None] * steady + models["shares"] @ KIND_DENSITIES.T
     # More energy is never less busy: the ratio rises at least as that of the weakest signal does.
-    least, middle = settings.MIN_STRENGTH * GRID, len(GRID) // 2
+    least, middle = settings.MIN_STRENGTH * Z_GRID, len(Z_GRID) // 2
     excess = np.log(if_busy / if_idle) - least
     excess[:, middle:] = np.maximum.accumulate(excess[:, middle:], axis=1)
     excess[:, middle::-1] = np.minimum.accumulate(excess[:, middle::-1], axis=1)
@@ -88,12 +86,12 @@ def idle_predictions(
     sure = special.logit(beta) * column, special.logit(1 - alpha) * column
     odds = np.concatenate([*sure, log_odds], axis=-1)
     lacking = settings.MIN_IDLE_SHARE * idle.shape[-1] - idle.sum(axis=-1, keepdims=True)
-    prior = np.maximum(lacking, _PRIOR_SLOTS) * column
+    prior = np.maximum(lacking, settings.ODDS_PRIOR_SLOTS) * column
     weights = np.concatenate([(1 - beta) * prior, beta * prior, idle], axis=-1).ravel()
     low, width = odds.min(axis=-1, keepdims=True), np.ptp(odds, axis=-1, keepdims=True)
-    bins = ((odds - low) * (_N_BINS / (width + 1e-9))).astype(int)
-    bins += _N_BINS * np.arange(column.size).reshape(column.shape)
-    shape = (*column.shape[:-1], _N_BINS)
+    bins = ((odds - low) * (settings.ODDS_BINS / (width + 1e-9))).astype(int)
+    bins += settings.ODDS_BINS * np.arange(column.size).reshape(column.shape)
+    shape = (*column.shape[:-1], settings.ODDS_BINS)
     mass, moment = (
         np.bincount(bins.ravel(), w, math.prod(shape)).reshape(shape)
         for w in (weights, weights * odds.ravel())

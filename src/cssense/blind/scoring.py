@@ -7,11 +7,11 @@ import numpy as np
 from cssense._base.jit import helper, kernel
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.filtering import forward, locate, look_up
-from cssense.blind.laws import GRID, IMPULSE_TAIL
+from cssense.blind.laws import IMPULSE_TAIL, Z_GRID
 from cssense.blind.model import N_KINDS, SLOT, SUMS
 from cssense.blind.rule import NOMINAL_LOG_ODDS
 
-_LAST = len(GRID) - 1
+_LAST = len(Z_GRID) - 1
 
 
 @kernel
@@ -65,7 +65,7 @@ def _idle_tail(needed: float, ratio: FloatArray, impulses: float, dips: float, d
         middle = (point + above) // 2
         point, above = (middle, above) if ratio[middle] <= needed else (point, middle)
     part = min(max((needed - ratio[point]) / (ratio[above] - ratio[point]), 0.0), 1.0)
-    z = look_up(GRID, point, part)
+    z = look_up(Z_GRID, point, part)
     # The deviation is an estimate, which makes the Gaussian law Student's.
     z = math.copysign(math.sqrt((dof - 0.5) * math.log1p(z * z / dof)), z)
     tail = (1 - impulses - dips) * 0.5 * math.erfc(z / math.sqrt(2))

@@ -1,6 +1,7 @@
-"""Every setting of the blind model, with its reason. `docs/posterior.md` has the formulas.
+"""Every setting of the blind model, with its reason.
 
-A *deviation* is the standard deviation of the noise on an idle slot.
+`docs/methods/posterior.md` has the formulas. A *deviation* is the standard deviation of the
+noise on an idle slot.
 """
 
 import numpy as np
@@ -137,6 +138,8 @@ MIN_STRENGTH = 1.0
 MIN_WIDTH = 0.02
 # The scale, in deviations, of the impulses and dips of an idle channel, and their largest shares.
 TAIL_SCALE, MAX_IMPULSES, MAX_DIPS = 2.0, 0.15, 0.05
+# The share of each tail that falls off as 1 / z**2, so that no value is impossible.
+HEAVY_SHARE = 0.02
 # Where the tails' shares start, and the least that they may be, so that none dies for good.
 FIRST_TAIL_SHARE, MIN_SHARE = 0.01, 1e-5
 # Slots taken from each tail's count. A tail that explains fewer is chance, and costs Pd.
@@ -150,6 +153,13 @@ PRIOR_RATE, PRIOR_SLOTS = 0.15, 8.0
 MAX_ITERATIONS, CONVERGED = 20, 0.3
 # A start is given up if it would need more iterations than this to catch up, at its present gain.
 PATIENCE = 5.0
+# A start that knows no better takes the floor to lie at this share of the lowest slots: of the
+# whole series if it is steady, and of each block if it moves.
+LOWEST_SHARE, ENVELOPE_SHARE = 0.01, 0.1
+# A start for rare bursts marks two slots in a row whose mean is so many deviations high.
+RARE_BURST_STRENGTH = 2.0
+# A start gives this share of the signal to the steady kind or to the ladder, whichever suits it.
+FIRST_KIND_SHARE = 0.9
 # The lower envelope that one start follows is taken over blocks of so many slots.
 ENVELOPE_SLOTS = 100
 
@@ -192,6 +202,10 @@ ODDS_SMOOTHING = 0.01
 # A floor measured on n slots adds this over n to the variance: its slots were chosen by their
 # levels, and each sensor's scale was fitted to them.
 FLOOR_ERROR = 2.0
+# The odds that were predicted for idle slots are kept in so many bins, each at its own mean.
+ODDS_BINS = 10
+# So many made-up slots join them, which give a p-value before any idle slot is remembered.
+ODDS_PRIOR_SLOTS = 5.0
 
 # --- With hindsight ---------------------------------------------------------------------------
 

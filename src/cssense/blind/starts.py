@@ -122,7 +122,7 @@ def with_signal_of(models: AnyArray, heights: FloatArray, busy: FloatArray) -> A
     new["strength"] = np.maximum(strength, settings.MIN_STRENGTH * new["noise"])
     widest = np.hypot(new["noise"], settings.RUNG_WIDTH * new["strength"])
     new["width"] = np.clip(width, new["noise"], widest)
-    on_ladder = np.where(width > widest, 0.9, 0.1)
+    on_ladder = np.where(width > widest, settings.FIRST_KIND_SHARE, 1 - settings.FIRST_KIND_SHARE)
     new["shares"] = on_ladder[:, None] / (N_KINDS - 1)
     new["shares"][:, STEADY] = 1 - on_ladder
     n_changes = dot(busy[:, 1:], idle[:, :-1]) + settings.PRIOR_RATE * settings.PRIOR_SLOTS
@@ -135,12 +135,12 @@ def _above_lowest(levels: FloatArray) -> FloatArray:
     """Labels for a steady floor and a slow chain, from the median of each three slots."""
     before, after = _rolled(levels, 1), _rolled(levels, -1)
     median = np.fmax(np.fmin(before, after), np.fmin(np.fmax(before, after), levels))
-    return _above(levels, median - quantiles(median, [0.01]))
+    return _above(levels, median - quantiles(median, [settings.LOWEST_SHARE]))
 
 
 def _rare_bursts(heights: FloatArray, noise: FloatArray) -> FloatArray:
     """Labels for rare bursts, from the `heights` over a floor that was fitted to all slots."""
-    pairs = (heights + _rolled(heights, 1)) / 2 > 2 * noise[:, None]
+    pairs = (heights + _rolled(heights, 1)) / 2 > settings.RARE_BURST_STRENGTH * noise[:, None]
     is_busy = (pairs | _rolled(pairs, -1)) & (heights > noise[:, None])
     return np.asarray(is_busy, dtype=float)
 
@@ -152,7 +152,7 @@ def _above_envelope(levels: FloatArray) -> tuple[FloatArray, FloatArray]:
     size = -(-n_slots // n_blocks)
     blocks = np.full((n_rows, n_blocks * size), np.nan)
     blocks[:, :n_slots] = levels
-    lowest = quantiles(blocks.reshape(n_rows, n_blocks, size), [0.1])[..., 0]
+    lowest = quantiles(blocks.reshape(n_rows, n_blocks, size), [settings.ENVELOPE_SHARE])[..., 0]
     position = np.clip((np.arange(n_slots) + 0.5) / size - 0.5, 0, n_blocks - 1)
     before, after = lowest[:, position.astype(int)], lowest[:, np.ceil(position).astype(int)]
     between = before + (after - before) * (position % 1)

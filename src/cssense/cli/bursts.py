@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray
-from cssense.cli.live import Slots
+from cssense.cli.live import NewSlots
 from cssense.cli.report import Report
 
 
-class Bursts:
+class OpenBursts:
     """For each channel, the burst that is open. It keeps no slots."""
 
-    def __init__(self, first: Slots) -> None:
+    def __init__(self, first: NewSlots) -> None:
         table = first.table
         self.frequencies = np.asarray(table.labels).tolist() if table.row_kind == "bin" else None
         n_channels = len(self.frequencies or [0])

@@ -1,11 +1,10 @@
 """``cssense demo``: the detectors side by side on simulated trials."""
 
 import argparse
-import warnings
 from typing import Any
 
 import cssense as cs
-from cssense._base.results import warn
+from cssense._base.results import gathered_warnings, warn
 
 
 def add_parser(subparsers: Any) -> None:
@@ -56,14 +55,12 @@ def _study(args: argparse.Namespace, is_default: bool) -> tuple[list[str], list[
         "Bound": cs.KnownParameterDetector.for_scenario(scenario),
     }
     detectors = {"Posterior": cs.PosteriorDetector()} if is_default else others
-    with warnings.catch_warnings(
-        record=True, category=cs.SensingWarning, action="always"
-    ) as doubts:
+    with gathered_warnings() as doubts:
         rocs = cs.evaluate(
             scenario, detectors, n_trials=args.trials, pfa=args.pfa, rng=args.seed, progress=False
         )
         rows = [f"{name:15}{_rates(roc, args.pfa)}" for name, roc in rocs.items()]
-    return rows, [str(doubt.message) for doubt in doubts]
+    return rows, doubts
 
 
 def _rates(roc: "cs.ROC", target: float) -> str:

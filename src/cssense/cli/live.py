@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from cssense._base.checks import check_count, check_positive
 from cssense._base.memory import check_memory
-from cssense._base.results import SensingWarning, warn
+from cssense._base.results import gathered_warnings, warn
 from cssense._base.types import AnyArray, FloatArray
 from cssense.cli.feeds import BLOCK_BYTES, Feed
 from cssense.cli.slots import live_samples
@@ -30,7 +29,7 @@ _HEADERS = (b"RIFF", b"RIFX", b"RF64", b"BW64", b"\x93NUMPY", b"MATLAB")
 _FOR_SAMPLES = (*FOR_READ_IQ, "n_samples", "slot_seconds", "n_bands", "remove_dc")
 
 
-class Slots(NamedTuple):
+class NewSlots(NamedTuple):
     """Some new slots, and their length if it is known."""
 
     table: EnergyTable
@@ -44,7 +43,7 @@ class _Samples(NamedTuple):
     recording: Recording | None = None
 
 
-def follow(args: argparse.Namespace, feed: Feed) -> Iterator[Slots]:
+def follow(args: argparse.Namespace, feed: Feed) -> Iterator[NewSlots]:
     """The input's slots, whatever its kind."""
     if feed.is_file and not any(feed.sizes(feed.path, SWEEP_PATIENCE)):
         return
@@ -61,7 +60,7 @@ def follow(args: argparse.Namespace, feed: Feed) -> Iterator[Slots]:
             f"--{option.replace('_', '-')} is for samples; from a pipe they need --datatype, "
             "such as cu8 for rtl_sdr"
         )
-    yield from map(Slots, follow_sweeps(feed.blocks(SWEEP_PATIENCE), args.unit))
+    yield from map(NewSlots, follow_sweeps(feed.blocks(SWEEP_PATIENCE), args.unit))
 
 
 def _from_pipe(args: argparse.Namespace, feed: Feed) -> Iterator[_Samples]:
@@ -81,7 +80,7 @@ def _from_file(args: argparse.Namespace, feed: Feed) -> Iterator[_Samples]:
     """It is opened anew whenever it has grown. Its doubts count only once it is finished."""
 
     def opened() -> Recording:
-        with warnings.catch_warnings(action="ignore", category=SensingWarning):
+        with gathered_warnings():
             return read_iq(feed.path, **given(args, FOR_READ_IQ))
 
     recording, position = opened(), 0
@@ -98,7 +97,7 @@ def _from_file(args: argparse.Namespace, feed: Feed) -> Iterator[_Samples]:
         warn(f"{recording.path.name}: {'; '.join(recording.doubts)}")
 
 
-def _measure(args: argparse.Namespace, blocks: Iterator[_Samples]) -> Iterator[Slots]:
+def _measure(args: argparse.Namespace, blocks: Iterator[_Samples]) -> Iterator[NewSlots]:
     if (first := next(blocks, None)) is None:
         return
     n_samples, rate_hz = _slot_samples(args, first.rate_hz), first.rate_hz
@@ -107,10 +106,8 @@ def _measure(args: argparse.Namespace, blocks: Iterator[_Samples]) -> Iterator[S
         if rate_hz is None or len(first.values) > 1:
             raise ValueError("--n-bands needs one receiver and its rate; give --sample-rate-hz")
         centres = subbands.band_centres(np.iscomplexobj(first.values), n_samples, args.n_bands)
-        labels, taper = (
-            centres * rate_hz + (first.frequency_hz or 0),
-            subbands.unit_taper("hann", n_samples),
-        )
+        labels = centres * rate_hz + (first.frequency_hz or 0)
+        taper = subbands.unit_taper("hann", n_samples)
     n_slots, total, n_summed = 0, np.zeros((len(first.values), 1)), np.zeros((len(first.values), 1))
     for slots, recording in _cut(itertools.chain([first], blocks), n_samples):
         with np.errstate(all="ignore"):
@@ -130,7 +127,7 @@ def _measure(args: argparse.Namespace, blocks: Iterator[_Samples]) -> Iterator[S
         n_slots += slots.shape[1]
         energies[np.isinf(energies)] = np.nan
         table = EnergyTable(energies, times, labels, "sensor" if args.n_bands is None else "bin")
-        yield Slots(table, None if rate_hz is None else n_samples / rate_hz)
+        yield NewSlots(table, None if rate_hz is None else n_samples / rate_hz)
 
 
 def _cut(blocks: Iterable[_Samples], n_samples: int) -> Iterator[tuple[AnyArray, Recording | None]]:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from cssense._base.types import FloatArray, IntArray
 from cssense.cli.sources import Source
+from cssense.io.table import seconds_since_first
 from cssense.labelling import Occupancy
 
 Report: TypeAlias = dict[str, Any]
@@ -50,8 +51,7 @@ def _edge_seconds(source: Source) -> FloatArray | None:
     times, n_slots = source.table.times, source.table.energies.shape[1]
     if times is None:
         return None
-    since = times - times[0]
-    since = since / np.timedelta64(1, "s") if since.dtype.kind == "m" else since
+    since = seconds_since_first(times)
     last = source.slot_seconds or (np.median(np.diff(since)) if n_slots > 1 else np.nan)
     return np.append(since, since[-1] + last).round(9)
 

@@ -16,7 +16,7 @@ from cssense.io.files import existing_file
 from cssense.io.kinds import file_kind
 from cssense.io.samples.reader import with_sigmf_suffix
 from cssense.io.samples.recording import seconds_at
-from cssense.io.table import clock_times, to_dates
+from cssense.io.table import clock_times, join_tables, to_dates
 
 _KINDS = {"iq": "I/Q samples", "energies": "a table of energies", "sweeps": "sweeps"}
 FOR_READ_IQ = ("sample_rate_hz", "center_frequency_hz", "datatype", "name")
@@ -95,30 +95,8 @@ def _read_sweeps(args: argparse.Namespace) -> EnergyTable:
 def _read_tables(args: argparse.Namespace) -> EnergyTable:
     """The sensors of one or several tables, which must have the same slots."""
     options = given(args, _FOR_TABLES)
-    first, *others = tables = [read_energies(path, **options, progress=True) for path in args.files]
-    if not others:
-        return first
-    if any(table.row_kind == "bin" for table in tables):
-        raise ValueError(f"tables of frequencies must be sensed one at a time, got {len(tables)}")
-    times = next((table.times for table in tables if table.times is not None), None)
-    for path, table in zip(args.files, tables, strict=True):
-        is_shifted = table.times is not None and not np.array_equal(table.times, np.asarray(times))
-        if is_shifted or table.energies.shape[1] != first.energies.shape[1]:
-            raise ValueError(
-                "tables that are sensed together must have the same slots and times, but "
-                f"{path.name} ({table.energies.shape[1]} slots) differs from those before it"
-            )
-    labels = (
-        f"{p.stem}:{name}" for p, t in zip(args.files, tables, strict=True) for name in t.labels
-    )
-    return EnergyTable(
-        np.vstack([table.energies for table in tables]),
-        times,
-        tuple(labels),
-        ignored_columns=tuple(dict.fromkeys(n for table in tables for n in table.ignored_columns)),
-        doubts=tuple(doubt for table in tables for doubt in table.doubts),
-        clock=next((table.clock for table in tables if table.clock), None),
-    )
+    tables = [read_energies(path, **options, progress=True) for path in args.files]
+    return tables[0] if len(tables) == 1 else join_tables(tables, args.files)
 
 
 def _even_step(table: EnergyTable) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 import cssense as cs
 from cssense._base.checks import check_probability
-from cssense.cli.bursts import Bursts
+from cssense.cli.bursts import OpenBursts
 from cssense.cli.feeds import Feed, stop_on_signals
 from cssense.cli.live import SAMPLE_PATIENCE, SWEEP_PATIENCE, follow
 from cssense.cli.report import Report
@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
         feed = Feed(args.file.expanduser(), stop, args.idle_seconds)
         try:
             for slots in follow(args, feed):
-                bursts, table = bursts or Bursts(slots), slots.table
+                bursts, table = bursts or OpenBursts(slots), slots.table
                 result = stream.update(table)
                 rows = np.s_[: None if table.row_kind == "bin" else 1]
                 _print(bursts.add(result.busy[rows], result.idle[rows], table.times), args.json)
@@ -85,7 +85,7 @@ def _line(burst: Report) -> str:
     return f"{line}, from {burst.get('start_time', f'{start:.10g} s')} for {stop - start:.6g} s"
 
 
-def _summary(bursts: Bursts | None) -> str:
+def _summary(bursts: OpenBursts | None) -> str:
     if bursts is None:
         return "0 slots"
     duty = f"{bursts.n_busy / bursts.n_decided:.3f}" if bursts.n_decided else "unknown"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cssense._base.types import FloatArray
 from cssense.detectors.sliding import Answer, SlidingDetector, Windows, slot_shares, weighted_mean
-from cssense.detectors.tails import Dof, energy_tail, ied_tail, unequal_tail, weighted_tail
+from cssense.detectors.tails import Dof, energy_tail, ied_tail, unequal_tail, weighted_mean_tail
 
 _PRESENT = np.s_[:, -1]
 
@@ -54,7 +54,7 @@ class _WeightedMean(_FloorDetector):
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray:
         if (self.weights, self.threshold) == ("exponential", "exact"):
             return unequal_tail(score, self._shares(windows), dof)
-        return weighted_tail(score, self._shares(windows), dof, self.threshold)
+        return weighted_mean_tail(score, self._shares(windows), dof, self.threshold)
 
 
 class EnergyDetector(_FloorDetector):
@@ -148,7 +148,8 @@ class IED(_FloorDetector):
 class MultiSlotED(_FloorDetector):
     """The multi-slot energy detector (msED): the largest of the last `window` energies.
 
-    The paper only cites msED; this rule is from secondary sources. `threshold` is as for
+    The paper only cites msED; this rule is from secondary sources. With three slots or more it is
+    a causal variant of the cited method: it looks at earlier slots only. `threshold` is as for
     `EnergyDetector`.
     """
 

@@ -8,7 +8,7 @@ from cssense._base.types import FloatArray
 from cssense.detectors.base import derived
 from cssense.detectors.protocol import Chunk, Verdict
 from cssense.detectors.sliding import Answer, SlidingDetector, Windows, slot_shares, weighted_mean
-from cssense.detectors.tails import Dof, weighted_tail
+from cssense.detectors.tails import Dof, weighted_mean_tail
 from cssense.hmm.one_state import count_and_mean
 from cssense.hmm.windows import MIN_SLOTS, BlockFit, FitOptions, fit_block
 
@@ -137,7 +137,7 @@ class EMMWSED(_EMDetector):
             x = x / floor[:, None]
         shares = slot_shares(x, fit.busy == fit.busy[:, -1:], self.weights)
         score = weighted_mean(x, shares)
-        p_value = weighted_tail(score, shares, dof, self.threshold)
+        p_value = weighted_mean_tail(score, shares, dof, self.threshold)
         return Answer(np.where(fit.decided, score, np.nan), p_value, two_states=fit.two_states)
 
 

@@ -43,7 +43,7 @@ def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
     return np.asarray(special.chdtrc(shape, np.maximum(1 + (level - 1) * lean, 0) * shape))
 
 
-def weighted_tail(level: FloatArray, shares: FloatArray, dof: Dof, law: str) -> FloatArray:
+def weighted_mean_tail(level: FloatArray, shares: FloatArray, dof: Dof, law: str) -> FloatArray:
     """P(a weighted mean of each window's last energies is above `level`). `shares` sum to 1."""
     recent = dof.at(np.s_[:, -shares.shape[1] :])
     second, third = (np.where(shares == 0, 0, shares / each) for each in recent)
@@ -53,17 +53,17 @@ def weighted_tail(level: FloatArray, shares: FloatArray, dof: Dof, law: str) -> 
 
 
 def unequal_tail(level: FloatArray, shares: FloatArray, dof: Dof) -> FloatArray:
-    """`weighted_tail` for unequal shares, with the true law wherever there is a table for it.
+    """`weighted_mean_tail` for unequal shares, with the true law wherever there is a table for it.
 
     That is where no slot of the window is left out, and all have the same chi-square law.
     """
     dofs = np.hstack(dof.at(np.s_[:, -shares.shape[1] :]))
     is_whole = (shares > 0).all(axis=1) & (np.ptp(dofs, axis=1) < _SAME_DOF * dofs[:, 0])
     if shares.shape[1] == 1 or not is_whole.any():
-        return weighted_tail(level, shares, dof, "exact")
+        return weighted_mean_tail(level, shares, dof, "exact")
     tail, rest = np.empty(len(level)), ~is_whole
     if rest.any():
-        tail[rest] = weighted_tail(level[rest], shares[rest], dof.at(rest), "exact")
+        tail[rest] = weighted_mean_tail(level[rest], shares[rest], dof.at(rest), "exact")
     weights = tuple(shares[is_whole.argmax()].round(15))
     rounded = np.where(is_whole, dofs[:, 0], 0).astype(np.float32)
     for each in np.unique(rounded[is_whole]).tolist():

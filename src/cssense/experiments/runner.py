@@ -12,6 +12,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
@@ -38,9 +39,16 @@ def run_blocks(
         {"return_as": "generator"} if backend.supports_return_generator else {}
     )
     if not getattr(backend, "uses_threads", False) and "initializer" not in backend.backend_kwargs:
-        options |= {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
+        options |= {"initializer": _start_worker, "initargs": (os.getpid(),)}
     blocks = Parallel(n_jobs, **options)(delayed(compute)(i) for i in indices)
     return zip(indices, blocks, strict=True)
+
+
+def _start_worker(parent: int) -> None:
+    # Freeing one large, untouched array tells glibc to keep freed memory. Otherwise a new worker
+    # gives each block's arrays back to the system, and pays to map them again.
+    np.empty(30 * 2**20, dtype=np.uint8)
+    _end_with_parent(parent)
 
 
 def _end_with_parent(parent: int) -> None:

@@ -4,7 +4,6 @@ import copy
 import dataclasses
 import itertools
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from cssense._base.checks import check_type
 from cssense._base.progress import progress_bar
-from cssense._base.results import SensingWarning, warn
+from cssense._base.results import gathered_warnings, warn
 from cssense._base.types import Seed
 from cssense.detectors import Detector
 from cssense.experiments.checkpoint import first_version_seed, point_folder, sweep_seed
@@ -82,13 +81,12 @@ def sweep(
     with progress_bar(progress, "Sweep", len(points), "point") as advance:
         for index, (point, call) in enumerate(zip(points, calls, strict=True)):
             folder = None if checkpoint is None else point_folder(checkpoint, index)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", SensingWarning)
+            with gathered_warnings() as messages:
                 rocs = _evaluate({**call, "checkpoint": folder, "rng": seed}, rng is None)
                 rows += [
                     _row(point, name, roc, call.get("pfa", 0.01)) for name, roc in rocs.items()
                 ]
-            doubts.update(dict.fromkeys(str(warning.message) for warning in caught))
+            doubts.update(dict.fromkeys(messages))
             advance(1)
     if doubts:
         warn("; ".join(list(doubts)[:3]))

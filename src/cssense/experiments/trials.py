@@ -66,9 +66,6 @@ class Plan:
 
     def rng(self, index: int) -> np.random.Generator:
         """The generator of a block's channel."""
-        # Freeing one large, untouched array tells glibc to keep freed memory. Otherwise a new
-        # worker gives each block's arrays back to the system, and pays to map them again.
-        np.empty(30 * 2**20, dtype=np.uint8)
         return np.random.default_rng(self.sequence(index, Purpose.CHANNEL))
 
     def draw(self, index: int, *, pooled: bool = False) -> Trial:

@@ -104,8 +104,8 @@ def em_viterbi(
         Threads; -1 for one per core, and ``None`` for those of ``joblib.parallel_config``. The
         result does not depend on it.
     precision
-        ``"single"`` iterates about twice as fast, and gives parameters to about four digits. A
-        window that it cannot hold, such as one with a 60 dB burst, is fitted in double precision.
+        ``"single"`` iterates about twice as fast, and gives parameters to three or four digits.
+        A window that it cannot hold, such as one with a 60 dB burst, is fitted in double precision.
 
     Examples
     --------

@@ -8,6 +8,9 @@ from cssense.hmm.params import MIN_RELATIVE_VARIANCE
 
 # A single level is busy when its mean is this many standard errors above the floor.
 BUSY_STANDARD_ERRORS = 4.0
+# Two states gain less log-likelihood than the first of these in 99 % of noise windows. A very
+# short window is easier to overfit, and in a very long one a slight misfit of the law adds up.
+NOISE_GAIN, SHORT_WINDOW_GAIN, MISFIT_PER_SLOT = 9.0, 30.0, 0.002
 
 
 def has_two_states(x: FloatArray, n: FloatArray, log_likelihood: FloatArray) -> BoolArray:
@@ -20,9 +23,8 @@ def has_two_states(x: FloatArray, n: FloatArray, log_likelihood: FloatArray) -> 
     variance = np.maximum(_sum_of_squares(x) / n - 1, 0)
     spread = np.maximum(variance, MIN_RELATIVE_VARIANCE)
     gaussian = -0.5 * (np.log(2 * np.pi * spread) + variance / spread)
-    # Noise gains less than 9 in 99 % of windows. A very short window is easier to overfit, and in
-    # a very long one a slight misfit of the law adds up.
-    margin = log_likelihood - n * gaussian - (9 + 30 / n + 0.002 * n)
+    needed = NOISE_GAIN + SHORT_WINDOW_GAIN / n + MISFIT_PER_SLOT * n
+    margin = log_likelihood - n * gaussian - needed
 
     # On real noise the gamma law leads the Gaussian by about the gap between their entropies. A
     # far larger lead comes from a floor far below the bursts, and is no reason for doubt.

@@ -23,7 +23,7 @@ SINGLE_MIN_TRANSITION, SINGLE_MAX_LOG_RATIO = 1e-6, 30.0
 SINGLE_MIN_SPREAD, SINGLE_MAX_SLOTS = 1e-3, 2000
 
 # The paper tries these for alpha and for beta.
-GRID = tuple(step / 10 for step in range(1, 10))
+RATE_GRID = tuple(step / 10 for step in range(1, 10))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

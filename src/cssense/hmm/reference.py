@@ -10,12 +10,12 @@ import numpy as np
 
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.hmm.params import (
-    GRID,
     MAX_LOG_RATIO,
     MIN_RELATIVE_VARIANCE,
     MIN_SQUARED_MEAN,
     MIN_TRANSITION,
     MIN_WEIGHT,
+    RATE_GRID,
     TIE,
 )
 
@@ -39,7 +39,7 @@ def grid_search(x: FloatArray, params: FloatArray, stationary: bool) -> FloatArr
     """`params` with the likeliest alpha and beta of the grid."""
     params = _bounded(params)
     ratio, _ = _log_ratio(x, params)
-    points = np.array(list(itertools.product(GRID, GRID)))
+    points = np.array(list(itertools.product(RATE_GRID, RATE_GRID)))
     scores = np.array([forward(ratio, *_chain(point, stationary))[1] for point in points])
     params[4:] = points[np.argmax(scores >= scores.max(axis=0) - TIE, axis=0)].T
     return params

@@ -8,11 +8,14 @@ from cssense._base.jit import helper, kernel
 from cssense._base.types import FloatArray
 from cssense.hmm import chain
 from cssense.hmm.gaussian import ALPHA, BETA, bound, log_ratio
-from cssense.hmm.params import GRID, TIE
+from cssense.hmm.params import RATE_GRID, TIE
 
 # The grid's points, and then its first ones again, so that they fill whole vectors.
-_N_POINTS = -(-(len(GRID) ** 2) // 32) * 32
-_ALPHAS, _BETAS = np.resize(np.repeat(GRID, len(GRID)), _N_POINTS), np.resize(GRID, _N_POINTS)
+_N_POINTS = -(-(len(RATE_GRID) ** 2) // 32) * 32
+_ALPHAS, _BETAS = (
+    np.resize(np.repeat(RATE_GRID, len(RATE_GRID)), _N_POINTS),
+    np.resize(RATE_GRID, _N_POINTS),
+)
 
 
 @kernel

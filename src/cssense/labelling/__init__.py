@@ -1,8 +1,8 @@
 """Blind labelling of a whole recording, with hindsight and no given floor."""
 
 from cssense._base.storing import store_by_name
-from cssense.labelling.band_plan import channel_occupancy
-from cssense.labelling.blind import occupancy
+from cssense.labelling.channel_report import channel_occupancy
+from cssense.labelling.recording import occupancy
 from cssense.labelling.result import Occupancy
 
 __all__ = ["Occupancy", "channel_occupancy", "occupancy"]

@@ -9,9 +9,9 @@ from cssense._base.types import FloatArray, IntArray
 from cssense.blind.robust import quantiles, step_deviation
 from cssense.blind.settings import FIRST_REFIT
 from cssense.labelling import settings
-from cssense.labelling.channel import label_channel
 from cssense.labelling.heights import running_floor
 from cssense.labelling.passband import find_passband
+from cssense.labelling.sensors import label_channel
 
 BLOCK_VALUES = 2**20  # worked on at a time
 _N_WINDOWS = 129  # at which a running quantile is taken
@@ -65,7 +65,9 @@ def _levels(bins: IntArray, energies: FloatArray, shape: float) -> FloatArray:
     median = of_noise(0.5)
     passband = 10 ** (find_passband(bins, 10 * np.log10(low / median)) / 10)
     low, quietest = low / passband, settings.QUIET / 2
-    ceiling = settings.MAX_RISE * np.quantile(low / of_noise(quietest), quietest, method="lower")
+    ceiling = settings.WIDE_SIGNAL_RATIO * np.quantile(
+        low / of_noise(quietest), quietest, method="lower"
+    )
     rough = np.minimum(_running(low / of_noise(settings.QUIET), settings.QUIET), ceiling)
     is_quiet = low <= rough * np.maximum(of_noise(0.999), settings.MIN_BUSY * median)
     level = _running(np.where(is_quiet, low / median, np.nan), 0.5)
@@ -106,5 +108,5 @@ def _gain(quiet: FloatArray) -> FloatArray:
     busy = label_channel(quiet[None], wander_db=settings.BAND_WANDER_DB).busy
     floor_db = running_floor(decibels, ~busy, 1 + int((noise_db / settings.GAIN_ERROR_DB) ** 2))
     gain = 10 ** (floor_db / 10)
-    gain = np.minimum(gain, settings.MAX_RISE * np.quantile(gain, settings.QUIET))
+    gain = np.minimum(gain, settings.WIDE_SIGNAL_RATIO * np.quantile(gain, settings.QUIET))
     return np.asarray(gain / gain.mean())

@@ -14,7 +14,7 @@ _MAX_BLOCKS = 2000  # a start-up is looked for at this resolution
 def positive_energies(energies: FloatArray) -> FloatArray:
     """``(n_sensors, n_slots)`` with NaN for lost samples, dither on rounding, and no zeros."""
     nothing = np.zeros((len(energies), 1))
-    scale = find_scale(energies, nothing > 0, nothing, settings.MIN_ZERO_SHARE)
+    scale = find_scale(energies, nothing > 0, nothing, settings.RECORDING_ZERO_SHARE)
     energies = clean(energies, scale, 0)
     if energies.all():
         return energies

@@ -7,7 +7,7 @@ import numpy as np
 
 from cssense._base.results import ShortRepr
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
-from cssense.labelling.runs import find_stretches
+from cssense.labelling.stretches import find_stretches
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 # --- One channel ------------------------------------------------------------------------------
 
 # Zeros that are rarer than this are lost samples. Otherwise a few lost buffers would be the floor.
-MIN_ZERO_SHARE = 0.1
+RECORDING_ZERO_SHARE = 0.1
 # A floor of exactly zero is put so far below the weakest other energy, so that heights are finite.
 ZERO_DB = 20.0
 # A lowest level that comes once, for no more than this share of the slots, may be a start-up.
@@ -22,7 +22,7 @@ WINDOW, MIN_WINDOW = 1 / 8, 33
 # The share of a bin's slots, and of a window's bins, that must be idle.
 QUIET = 0.2
 # A floor this many times that of the whole band is a wide signal.
-MAX_RISE = 10.0
+WIDE_SIGNAL_RATIO = 10.0
 # A band's gain may wander this far, in dB rms: sweeps are slow, so it moves far between two.
 BAND_WANDER_DB = 3.0
 # The error, in dB, to which that gain is smoothed. Busy is ten times as high.

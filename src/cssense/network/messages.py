@@ -1,4 +1,4 @@
-"""The bytes that radios send. `docs/radios.md` describes the format."""
+"""The bytes that radios send. `docs/reference/stored.md` describes the format."""
 
 import struct
 import zlib

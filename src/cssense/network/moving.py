@@ -66,10 +66,8 @@ class MovingNetwork:
 
         `positions_m` is ``(n_sensors, n_slots, 2 or 3)``, as in a `Trial` of sensors that move.
         """
-        tracks, hold = (
-            check_finite("positions_m", positions_m),
-            check_count("hold_slots", hold_slots),
-        )
+        tracks = check_finite("positions_m", positions_m)
+        hold = check_count("hold_slots", hold_slots)
         if tracks.ndim != 3 or tracks.size == 0:
             raise ValueError(
                 f"positions_m must have shape (n_sensors, n_slots, 2 or 3), got {tracks.shape}"

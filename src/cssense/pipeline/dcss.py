@@ -33,7 +33,7 @@ from cssense.pipeline.calibration import Calibration, hold_out
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots, energy_slots
 from cssense.pipeline.result import SensingResult
-from cssense.pipeline.samples import Source, sample_slots
+from cssense.pipeline.samples import SampleSource, sample_slots
 from cssense.pipeline.stream import Stream
 
 
@@ -238,7 +238,10 @@ def check_pipeline(pipeline: DCSSPipeline) -> Engine:
         mixing = make_mixing(topology, links, n_rounds)
     elif links != Links() or n_rounds is not None or pipeline.nodes is not None:
         raise ValueError("n_rounds, nodes and links need a network, got network=None")
-    noise, n_channels = check_noise(pipeline.noise), pipeline.n_channels
+    noise = check_noise(pipeline.noise)
+    n_channels = floor_channels(noise)
+    if pipeline.n_channels is not None:
+        n_channels = check_count("n_channels", pipeline.n_channels)
     return Engine(
         detector=PosteriorDetector() if pipeline.detector is None else pipeline.detector,
         noise=noise,
@@ -248,16 +251,14 @@ def check_pipeline(pipeline: DCSSPipeline) -> Engine:
         n_rounds=n_rounds,
         mixing=mixing,
         calibration=getattr(pipeline, "calibration_", None),
-        n_channels=floor_channels(noise)
-        if n_channels is None
-        else check_count("n_channels", n_channels),
+        n_channels=n_channels,
     )
 
 
 def _slots(data: Any, n_samples: int | None, engine: Engine) -> Slots:
     """Energies, or samples if there is an `n_samples`."""
     if n_samples is not None:
-        return sample_slots(Source.of(data), n_samples, engine.detector, engine.noise)
+        return sample_slots(SampleSource.of(data), n_samples, engine.detector, engine.noise)
     if engine.detector.needs_samples or isinstance(data, Recording):
         raise ValueError(
             f"{type(engine.detector).__name__} needs samples here, and their number per slot: call "

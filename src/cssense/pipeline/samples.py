@@ -16,14 +16,14 @@ from cssense.io import Recording
 from cssense.pipeline.inputs import Slots
 
 
-class Source(NamedTuple):
+class SampleSource(NamedTuple):
     """Samples ``(..., n_sensors, n_total)`` that are read a stretch at a time."""
 
     shape: tuple[int, ...]  # as given, so one sensor may have no axis
     read: Callable[[int, int], AnyArray]
 
     @classmethod
-    def of(cls, samples: ArrayLike | Recording) -> "Source":
+    def of(cls, samples: ArrayLike | Recording) -> "SampleSource":
         """The samples of an array or a file."""
         if isinstance(samples, Recording):
             channels = (samples.n_channels,) if samples.n_channels > 1 else ()
@@ -32,7 +32,9 @@ class Source(NamedTuple):
         return cls(array.shape, lambda start, stop: array[..., start:stop])
 
 
-def sample_slots(source: Source, n_samples: int, detector: Detector, noise: NoiseFloor) -> Slots:
+def sample_slots(
+    source: SampleSource, n_samples: int, detector: Detector, noise: NoiseFloor
+) -> Slots:
     """What `detector` needs of each whole slot: its energy, or else its own measure."""
     n_samples, (*leading, n_total) = check_count("n_samples", n_samples), source.shape
     if n_total < n_samples or 0 in leading:

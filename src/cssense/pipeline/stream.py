@@ -17,7 +17,7 @@ from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots, by_name, energy_slots
 from cssense.pipeline.journal import Journal, copied
 from cssense.pipeline.result import SensingResult
-from cssense.pipeline.samples import Source, sample_slots
+from cssense.pipeline.samples import SampleSource, sample_slots
 
 
 class _State(NamedTuple):
@@ -117,7 +117,9 @@ class Stream:
             spare = array[..., -n_spare:].copy() if n_spare else None
             state = state._replace(rows=rows, n_sensors=rows[-1], n_samples=n_samples, spare=spare)
             if array.shape[-1] >= n_samples:
-                slots = sample_slots(Source.of(array), n_samples, engine.detector, engine.noise)
+                slots = sample_slots(
+                    SampleSource.of(array), n_samples, engine.detector, engine.noise
+                )
                 return self._judge(slots, state)
             nothing = np.empty((*rows, 0))
             verdict = Verdict(

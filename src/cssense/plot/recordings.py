@@ -7,6 +7,7 @@ import numpy as np
 from cssense._base.checks import check_energies, check_type
 from cssense._base.types import AnyArray, FloatArray
 from cssense.io import EnergyTable
+from cssense.io.table import seconds_since_first
 from cssense.labelling import Occupancy
 from cssense.plot.style import axes, plain
 
@@ -83,8 +84,7 @@ def _busy_strip(ax: "Axes", busy: FloatArray, edges: FloatArray) -> None:
 def _time_axis(times: AnyArray | None, n_slots: int) -> tuple[FloatArray, str]:
     """The slots' edges in seconds from the first, or in slots if the times do not rise."""
     if times is not None and n_slots > 1:
-        since = times - times[0]
-        since = since / np.timedelta64(1, "s") if since.dtype.kind == "m" else since
+        since = seconds_since_first(times)
         if np.all(np.diff(since) > 0):
             return np.append(since, since[-1] + np.median(np.diff(since))), "Time (s)"
     return np.arange(n_slots + 1, dtype=np.float64), "Time (slots)"

@@ -109,7 +109,7 @@ class Draw:
         return np.where(np.cos(angles) < 0, -1.0, 1.0)
 
     @cached_property
-    def parts(self) -> receiver.Parts:
+    def parts(self) -> receiver.EnergyParts:
         """Each energy's two parts, from their law. The scenario must have one."""
         snr = self.snr * self._signal_energy() / self.floor
         scenario = self.scenario

@@ -12,7 +12,7 @@ import numpy as np
 from cssense._base.types import AnyArray, FloatArray
 
 
-class Parts(NamedTuple):
+class EnergyParts(NamedTuple):
     """An energy is ``(along**2 + across) / dof``."""
 
     along: FloatArray
@@ -30,7 +30,7 @@ def draw_average(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Gener
     return draw_energy(snr.mean(axis=1, keepdims=True), n_sensors * dof, rng)
 
 
-def draw_parts(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Generator) -> Parts:
+def draw_parts(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Generator) -> EnergyParts:
     """Independent energies ``(n_trials, n_sensors, n_slots)``. `snr` has one row or one for each.
 
     The network's total is drawn first and then shared out with the exact conditional law. So a
@@ -39,7 +39,7 @@ def draw_parts(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Generat
     mean_snr = snr.mean(axis=1, keepdims=True)
     along, across = _parts(mean_snr, n_sensors * dof, rng)
     if n_sensors == 1:
-        return Parts(along, across)
+        return EnergyParts(along, across)
     # Each sensor's share of the signal's direction. On an idle slot any direction will do.
     is_idle = mean_snr == 0
     direction = snr + is_idle
@@ -56,7 +56,7 @@ def draw_parts(snr: FloatArray, n_sensors: int, dof: int, rng: np.random.Generat
     direction *= along - np.sqrt(stretch) * own_along
     own += direction
     rest *= stretch
-    return Parts(own, rest)
+    return EnergyParts(own, rest)
 
 
 def add_signal(
@@ -102,7 +102,7 @@ def short_noise(
     return noise
 
 
-def with_parts(noise: AnyArray, direction: AnyArray, parts: Parts) -> AnyArray:
+def with_parts(noise: AnyArray, direction: AnyArray, parts: EnergyParts) -> AnyArray:
     """White `noise` made into slots with these parts along and across the signal's `direction`.
 
     Across the signal, noise points anywhere whatever its length. So this is the exact law of the

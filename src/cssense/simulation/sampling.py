@@ -76,7 +76,7 @@ class Sampler:
 
     def _given_energies(self, trials: slice, slots: slice) -> AnyArray:
         scenario, rng = self.scenario, self.draw.streams["samples"]
-        parts = receiver.Parts(*(self._cut(part, trials, slots) for part in self.draw.parts))
+        parts = receiver.EnergyParts(*(self._cut(part, trials, slots) for part in self.draw.parts))
         sizes = scenario.n_sensors, scenario.n_samples, scenario.complex_samples
         n_trials, n_sensors, n_slots = parts.along.shape
         if self.compressed:

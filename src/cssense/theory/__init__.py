@@ -10,8 +10,8 @@ from cssense.theory.detection import (
     energy_threshold,
     false_alarm_probability,
 )
-from cssense.theory.fusion import k_out_of_n, local_probability
 from cssense.theory.planning import samples_needed, snr_wall_db, throughput
+from cssense.theory.voting import k_out_of_n, local_probability
 
 __all__ = [
     "detection_probability",

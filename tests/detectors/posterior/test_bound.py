@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from hmmlearn import _hmmc
 from scipy import special, stats
 
 import cssense as cs
@@ -25,14 +26,25 @@ def test_it_is_the_forward_filter_of_the_true_densities(n_samples, snr_db):
 
 
 def test_it_reaches_the_bound_of_an_independent_implementation():
-    scenario = cs.Scenario()
-    trial, detector = scenario.simulate(200_000, rng=0), cs.KnownParameterDetector(-3, 0.1, 0.1)
-    result = cs.DCSSPipeline(None, detector, noise=scenario.noise).run(trial.energies)
-    score = result.score[0]
-    assert np.mean(score[trial.busy] > np.quantile(score[~trial.busy], 0.99)) == pytest.approx(
-        0.927, abs=0.01
+    """hmmlearn's forward pass over SciPy's densities, on energies that NumPy draws."""
+    rng, n_slots, shift = np.random.default_rng(0), 100_000, 12 * 10**-0.3
+    busy = np.cumsum(rng.random(n_slots) < 0.1) % 2 == 1
+    energies = rng.noncentral_chisquare(12, shift * busy, (10, n_slots))
+    densities = [
+        law.logpdf(energies).sum(axis=0) for law in (stats.chi2(12), stats.ncx2(12, shift))
+    ]
+    moves = np.array([[0.9, 0.1], [0.1, 0.9]])
+    _, forward = _hmmc.forward_log(np.array([0.5, 0.5]), moves, np.column_stack(densities))
+
+    detector = cs.KnownParameterDetector(-3, 0.1, 0.1)
+    result = cs.DCSSPipeline(None, detector, noise=cs.NoiseFloor(12, 12)).run(energies)
+    ours, theirs = (
+        np.mean(score[busy] > np.quantile(score[~busy], 0.99))
+        for score in (result.score[0], forward[:, 1] - forward[:, 0])
     )
-    assert result.busy[0, ~trial.busy].mean() == pytest.approx(0.01, rel=0.15)
+    assert ours == pytest.approx(theirs, abs=0.001)
+    # Four standard errors of 500 false alarms.
+    assert result.busy[0, ~busy].mean() == pytest.approx(0.01, rel=0.18)
 
 
 def test_it_needs_the_floor():

@@ -1,6 +1,8 @@
 """The detector that is given every true parameter: the bound for all causal detectors."""
 
 import functools
+import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +12,12 @@ from cssense._base.checks import check_decibels, check_per_sensor, check_probabi
 from cssense._base.types import FloatArray
 from cssense.blind.rule import idle_predictions, predict
 from cssense.detectors.base import Detector
-from cssense.detectors.posterior.chain import RatioLaw, infer, score_slots
+from cssense.detectors.posterior.bound_scores import RatioLaw, run_chain, score_slots
 from cssense.detectors.protocol import Chunk, Tracker, Verdict
-from cssense.simulation import MarkovPrimaryUser, Scenario
-from cssense.simulation.receiver import draw_energy
 from cssense.theory.laws import quadrature
+
+# Slots of the fixed simulation that shows what the filter predicts for idle slots.
+_SIMULATED_SLOTS = 20_000
 
 
 class KnownParameterDetector(Detector):
@@ -33,7 +36,8 @@ class KnownParameterDetector(Detector):
 
     Examples
     --------
-    >>> KnownParameterDetector.for_scenario(Scenario(n_sensors=2, snr_db=0))
+    >>> import cssense as cs
+    >>> KnownParameterDetector.for_scenario(cs.Scenario(n_sensors=2, snr_db=0))
     KnownParameterDetector(alpha=0.1, beta=0.1, snr_db=array([0., 0.]))
     """
 
@@ -43,10 +47,10 @@ class KnownParameterDetector(Detector):
         self.snr_db, self.alpha, self.beta = snr_db, alpha, beta
 
     @classmethod
-    def for_scenario(cls, scenario: Scenario) -> "KnownParameterDetector":
-        """The detector for the nominal SNRs and the chain of `scenario`."""
+    def for_scenario(cls, scenario: Any) -> "KnownParameterDetector":
+        """The detector for the nominal SNRs and the chain of a `Scenario`."""
         user = scenario.primary_user
-        if not isinstance(user, MarkovPrimaryUser):
+        if not (hasattr(user, "alpha") and hasattr(user, "beta")):
             raise TypeError(f"scenario.primary_user must be a MarkovPrimaryUser, got {user!r}")
         return cls(scenario.sensor_snr_db, user.alpha, user.beta)
 
@@ -124,13 +128,26 @@ def _idle_law(
     mean = ratios @ weights[:, None]
     variance, third = ((ratios - mean) ** power @ weights[:, None] for power in (2, 3))
 
-    rng = np.random.default_rng(0)
-    busy = MarkovPrimaryUser(alpha, beta).simulate(20_000, rng=rng)
-    total = sum(
-        _log_ratio(draw_energy(s * busy, max(round(d[0]), 1), rng), s, d)
-        for s, d in zip(snr, dof, strict=True)
-    )
+    total = _simulated_ratios(snr, dof, alpha, beta)
     rates = np.full((1, 1), alpha), np.full((1, 1), beta)
-    predicted = infer(np.reshape(total, (1, -1)), *rates, rates[1] / (alpha + beta)).predicted
+    predicted = run_chain(total[None], *rates, rates[1] / (alpha + beta)).predicted
     histogram = idle_predictions(special.logit(predicted), 1 - predicted, *rates)
     return RatioLaw(mean, variance, third), histogram
+
+
+def _simulated_ratios(snrs: FloatArray, dofs: FloatArray, alpha: float, beta: float) -> FloatArray:
+    """The sensors' summed log-likelihood ratios along one seeded run of the chain."""
+    rng = np.random.default_rng(0)
+    first, *draws = rng.random(_SIMULATED_SLOTS).tolist()
+    states = itertools.accumulate(
+        draws,
+        lambda was_busy, draw: draw < (1 - alpha if was_busy else beta),
+        initial=first < beta / (alpha + beta),
+    )
+    busy, total = np.fromiter(states, float), np.zeros(_SIMULATED_SLOTS)
+    for snr, dof in zip(snrs, dofs, strict=True):
+        whole_dof = max(round(dof.item()), 1)
+        along_signal = rng.standard_normal(len(busy)) + np.sqrt(whole_dof * snr * busy)
+        across = rng.chisquare(whole_dof - 1, len(busy)) if whole_dof > 1 else 0
+        total += _log_ratio((along_signal**2 + across) / whole_dof, snr, dof)
+    return total

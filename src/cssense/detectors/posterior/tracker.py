@@ -62,13 +62,8 @@ class PosteriorTracker:
             parts.append(self._judge(chunk, first, stop))
             first = stop
         found = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-        score, p_value, busy, ahead, two_states = (
-            found[0],
-            found[1],
-            found[2],
-            found[3],
-            found[4] > 0,
-        )
+        score, p_value, busy, ahead, two_states = found
+        two_states = two_states > 0
         report, doubt = self.report, None
         if chunk.noise_mean is not None:
             report = changed(report, noise_mean=report.noise_mean * chunk.noise_mean[..., 0])

@@ -14,7 +14,7 @@ from cssense._base.types import AnyArray
 from cssense.io.files import first_bytes
 
 
-class Header(NamedTuple):
+class NpyHeader(NamedTuple):
     """How the array lies in the file."""
 
     shape: tuple[int, ...]
@@ -28,7 +28,7 @@ def is_npy(path: Path) -> bool:
     return first_bytes(path, 6) == npy_format.MAGIC_PREFIX
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> NpyHeader:
     """The header, after a check that the file holds what it claims."""
     with path.open("rb") as file:
         try:
@@ -50,7 +50,7 @@ def read_header(path: Path) -> Header:
             f"the file is cut off or its header is wrong: the shape {shape} needs "
             f"{needed:,} bytes, and {present:,} follow"
         )
-    return Header(shape, "F" if fortran_order else "C", dtype, offset)
+    return NpyHeader(shape, "F" if fortran_order else "C", dtype, offset)
 
 
 def read_array(path: Path) -> AnyArray:

@@ -36,10 +36,8 @@ def follow_sweeps(blocks: Iterable[bytes], unit: str | None) -> Iterator[EnergyT
             own_hz = np.asarray(table.labels)
             bins_hz = own_hz if bins_hz is None else bins_hz
             if not np.array_equal(own_hz, bins_hz):
-                energies, is_known = (
-                    np.full((len(bins_hz), table.energies.shape[1]), np.nan),
-                    np.isin(own_hz, bins_hz),
-                )
+                energies = np.full((len(bins_hz), table.energies.shape[1]), np.nan)
+                is_known = np.isin(own_hz, bins_hz)
                 energies[np.searchsorted(bins_hz, own_hz[is_known])] = table.energies[is_known]
                 table = replace(table, energies=energies, labels=bins_hz)
                 doubts.append(

@@ -140,9 +140,8 @@ def _dialect(row: str) -> Dialect:
 
 def _is_cut(lines: list[str], dialect: Dialect) -> bool:
     """Whether the last line stops within a value. One that lacks whole values shows by itself."""
-    *earlier, last = [cell for line in lines[-6:] for cell in dialect.split(line)[_N_LEADING:]] or [
-        ""
-    ]
+    cells = [cell for line in lines[-6:] for cell in dialect.split(line)[_N_LEADING:]]
+    *earlier, last = cells or [""]
     if not last:
         return len(lines) == 1 or bool(dialect.split(lines[-2])[-1])
     return is_cut_short(last, earlier[-20:])

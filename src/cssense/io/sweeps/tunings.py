@@ -11,6 +11,9 @@ from cssense._base.types import FloatArray, IntArray
 from cssense.io.table import EnergyTable
 from cssense.io.text.dates import parse_times
 
+# The share of the rows that must follow the next lower tuning, for a log to count as rising.
+_MOSTLY = 0.6
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -74,7 +77,7 @@ def _number_sweeps(tunings: Sequence[Tuning], stamps: Stamps) -> tuple[IntArray,
         tuning_of[tuning.visits] = index
     written = tuning_of[tuning_of >= 0]
     # Where the tunings do come in rising order, the lowest restores the count after a lost row.
-    goes_upwards = np.sum(np.diff(written) % len(tunings) == 1) > 0.6 * (len(written) - 1)
+    goes_upwards = np.sum(np.diff(written) % len(tunings) == 1) > _MOSTLY * (len(written) - 1)
     first_visits: list[int] = []
     seen: set[int] = set()
     for visit, index in enumerate(tuning_of.tolist()):

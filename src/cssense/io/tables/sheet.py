@@ -19,11 +19,7 @@ _SURELY_DECIMAL = re.compile(r",(0\d|\d+[eE])")
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows with a cell for each of `kinds`.
-
-    Those are ``"number"``, ``"time"``, ``"text"`` or
-    ``"empty"``.
-    """
+    """Rows with a cell for each of `kinds`: number, time, text or empty."""
 
     dialect: Dialect
     names: list[str]

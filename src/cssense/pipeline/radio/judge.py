@@ -11,7 +11,7 @@ from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
 from cssense.pipeline.journal import copied
 from cssense.pipeline.radio.attempt import Attempt, NotYet, Reply, Request, Seat
-from cssense.pipeline.radio.readings import missed_slots
+from cssense.pipeline.radio.inputs import missed_slots
 from cssense.pipeline.result import SensingResult
 
 _NO_THRESHOLD = (

@@ -24,9 +24,9 @@ from cssense.pipeline.journal import copied
 from cssense.pipeline.radio.attempt import Reply, Seat
 from cssense.pipeline.radio.exchange import Exchange
 from cssense.pipeline.radio.identity import sender_id, settings_checksum, signature
+from cssense.pipeline.radio.inputs import energy_slot, own_floor, sample_slot
 from cssense.pipeline.radio.judge import Judge
 from cssense.pipeline.radio.mailbox import Mailbox
-from cssense.pipeline.radio.readings import energy_slot, own_floor, sample_slot
 from cssense.pipeline.result import SensingResult
 
 # A slot's rounds are numbered in 32 bits, over all of its averages.

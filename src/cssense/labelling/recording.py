@@ -13,9 +13,9 @@ from cssense._base.types import BoolArray, FloatArray
 from cssense.io import EnergyTable
 from cssense.labelling.band import label_band
 from cssense.labelling.band_floor import find_band_floor
-from cssense.labelling.channel import Labels, label_channel
 from cssense.labelling.result import Occupancy, describe_states, mean_energy, snr_db
-from cssense.labelling.runs import keep_lasting
+from cssense.labelling.sensors import Labels, label_channel
+from cssense.labelling.stretches import keep_lasting
 
 _BYTES_PER_VALUE, _BYTES_PER_SLOT = 64.0, 200.0
 

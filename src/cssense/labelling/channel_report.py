@@ -11,16 +11,18 @@ from cssense._base.results import warn
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.io import EnergyTable
 from cssense.io.table import clock_times
-from cssense.labelling.blind import occupancy
 from cssense.labelling.intervals import correlation_slots, duty_interval
+from cssense.labelling.recording import occupancy
 from cssense.labelling.result import Occupancy
-from cssense.labelling.runs import keep_lasting
+from cssense.labelling.stretches import keep_lasting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # A period with less than this share of the usual slots cannot be the busiest.
 _WHOLE_ENOUGH = 0.5
+# A longer period would not fit in NumPy's microseconds.
+_LONGEST_PERIOD_SECONDS = 1e12
 
 
 def channel_occupancy(
@@ -107,10 +109,8 @@ def _bins_of(channels: Mapping[Any, Any], hertz: FloatArray) -> dict[Hashable, I
         edges = checks.check_finite(f"the edges of channel {name!r}", given)
         if edges.shape != (2,) or edges[0] >= edges[1]:
             raise ValueError(f"channel {name!r} must be (low, high) in Hz, got {given!r}")
-        rows, distances = (
-            np.flatnonzero((edges[0] <= hertz) & (hertz < edges[1])),
-            abs(hertz - edges.mean()),
-        )
+        rows = np.flatnonzero((edges[0] <= hertz) & (hertz < edges[1]))
+        distances = abs(hertz - edges.mean())
         is_within_a_bin = not len(rows) and distances.min() <= step / 2
         bins[name] = distances.argmin(keepdims=True) if is_within_a_bin else rows
     outside = [name for name, rows in bins.items() if not len(rows)]
@@ -142,10 +142,8 @@ def _periods(table: EnergyTable, period_seconds: float | None) -> tuple[AnyArray
     if dates is None:
         floors = np.floor(times[is_timed] / period + 1e-9) * period
     else:
-        origin, length = (
-            np.datetime64(0, "us"),
-            np.timedelta64(max(round(min(period, 1e12) * 1e6), 1), "us"),
-        )
+        origin = np.datetime64(0, "us")
+        length = np.timedelta64(max(round(min(period, _LONGEST_PERIOD_SECONDS) * 1e6), 1), "us")
         floors = origin + (dates[is_timed] - origin) // length * length
     periods = np.full(n_slots, -1)
     starts, periods[is_timed] = np.unique(floors, return_inverse=True)

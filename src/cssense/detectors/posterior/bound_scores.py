@@ -18,7 +18,9 @@ class Inference(NamedTuple):
     filtered: FloatArray
 
 
-def infer(ratio: FloatArray, alpha: FloatArray, beta: FloatArray, before: FloatArray) -> Inference:
+def run_chain(
+    ratio: FloatArray, alpha: FloatArray, beta: FloatArray, before: FloatArray
+) -> Inference:
     """Run the chain along each row of log-likelihood ratios. `before` is P(busy) a slot earlier."""
     rows, n_slots = ratio.shape[:-1], ratio.shape[-1]
     inputs = np.empty((3, *rows, 1))
@@ -73,7 +75,7 @@ def score_slots(
     # After few rounds the weights are unequal, and the variance is not the plain sum.
     variance = average.alongside().cumulant(sent[2], 2) * size**2
     sums = average.compact(sent, complete=True) * size
-    found = infer(sums[0], *chain)
+    found = run_chain(sums[0], *chain)
 
     wanted = np.s_[..., ratios.shape[-1] - n_wanted :]
     ratio, mean, plain, third = sums[wanted]

@@ -10,7 +10,7 @@ from cssense.energy import NoiseFloor
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
 from cssense.pipeline.radio.attempt import Seat
-from cssense.pipeline.samples import Source, sample_slots
+from cssense.pipeline.samples import SampleSource, sample_slots
 
 
 def energy_slot(energy: ArrayLike) -> Slots:
@@ -33,7 +33,9 @@ def sample_slot(samples: ArrayLike, engine: Engine, seat: Seat) -> Slots:
         )
     channels = array.shape[:-1]
     noise = own_floor(engine.noise, channels, seat)
-    slots = sample_slots(Source.of(array[..., None, :]), array.shape[-1], engine.detector, noise)
+    slots = sample_slots(
+        SampleSource.of(array[..., None, :]), array.shape[-1], engine.detector, noise
+    )
     return slots._replace(given=channels)
 
 
