@@ -1,24 +1,68 @@
 site_name: cssense
 site_description: Distributed cooperative spectrum sensing
-theme: readthedocs
+use_directory_urls: false  # so that the built pages open from a folder, with no server
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
+extra_css: [manual.css]
+hooks: [tools/manual_hooks.py]
 nav:
-  - Getting started: index.md
-  - The model and its units: model.md
-  - Choosing a detector: detectors.md
-  - The posterior detector: posterior.md
-  - Baselines, samples and learning: baselines.md
-  - Channels, links and faults: simulation.md
-  - Radios, and networks that move: radios.md
-  - Experiments and clusters: experiments.md
-  - Recordings: recordings.md
-  - File formats: formats.md
-  - The paper: paper.md
-  - Performance: performance.md
-  - Architecture: architecture.md
-  - API reference: api.md
-  - Limits: limits.md
+  - Home: index.md
+  - Learn:
+      - learn/system.md
+      - learn/study.md
+      - learn/real-noise.md
+  - Do:
+      - do/choose.md
+      - do/own-detector.md
+      - do/classifier.md
+      - do/samples.md
+      - do/scenarios.md
+      - do/own-simulator.md
+      - do/movement.md
+      - do/channels.md
+      - do/recording.md
+      - do/sweep-log.md
+      - do/studies.md
+      - do/cluster.md
+  - Understand:
+      - methods/detectors.md
+      - methods/consensus.md
+      - methods/em-viterbi.md
+      - methods/posterior.md
+      - methods/occupancy.md
+      - methods/radios.md
+      - methods/paper.md
+  - Look up:
+      - reference/conventions.md
+      - reference/api.md
+      - reference/command.md
+      - reference/formats.md
+      - reference/stored.md
+      - reference/rates.md
+      - reference/performance.md
+      - reference/limits.md
+      - reference/architecture.md
+  - Notebooks:
+      - notebooks/tour.md
+      - notebooks/paper_figures.md
+      - notebooks/posterior.md
+      - notebooks/baselines.md
+      - notebooks/textbook.md
+      - notebooks/own_detector.md
+      - notebooks/real_channels.md
+      - notebooks/simpy_radios.md
+      - notebooks/channel_choice.md
+      - notebooks/recording.md
 validation:
   anchors: warn
+  omitted_files: warn
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
 plugins:
   - search
   - mkdocstrings:

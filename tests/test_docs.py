@@ -11,17 +11,19 @@ from cssense.cli import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# The code blocks of each release's README and manual, as they were.
+RELEASED = sorted(ROOT.glob("tests/stored/*/manual/*.md"))
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *RELEASED]
     if BLOCK.search(page.read_text("utf-8"))
 ]
 
 
 def check_command(words):
     """Run the library's command. Of those that set up or test the project, check what they name."""
-    if words[:2] == ["cssense", "demo"]:
-        assert main([*words[1:], "--trials", "2500"]) == 0
+    if words[:2] == ["cssense", "demo"]:  # It takes seconds, and has a test of its own.
+        assert main([*words[1:], "--help"]) == 0
     elif words[0] == "cssense":
         assert main(words[1:]) == 0
     elif words[0] == "make":
@@ -32,7 +34,7 @@ def check_command(words):
             assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_code_block_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     mpl.use("agg")
