@@ -21,8 +21,8 @@ def reseed(offset):
         is_passed_on = caller.f_code.co_name == "check_rng"
         while is_passed_on and caller.f_globals.get("__name__", "").startswith("cssense."):
             caller = caller.f_back
-        folders = Path(caller.f_code.co_filename).parents
-        is_tests = TESTS in folders and TESTS / "stored" not in folders
+        file = Path(caller.f_code.co_filename)
+        is_tests = TESTS in file.parents and not {"stored", "test_checkpoint.py"} & set(file.parts)
         return default_rng([seed, offset] if is_tests and type(seed) is int else seed)
 
     np.random.default_rng = reseeded

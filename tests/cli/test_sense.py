@@ -275,3 +275,15 @@ def test_a_full_disk_leaves_the_old_file_whole_and_is_named(sense, folder, optio
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert (status, name in complaints[0]) == (1, True)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_min_bin_share_keeps_a_spur_from_making_a_channel_busy(tmp_path, capsys):
+    log, plan = tmp_path / "scan.csv", tmp_path / "plan.csv"
+    levels = ", ".join("-60" if k == 3 else "-90" for k in range(40))
+    log.write_text(f"2024-01-31, 12:00:00, 868000000, 872000000, 100000, 64, {levels}\n")
+    plan.write_text("wide,868e6,869e6\n")
+    duties = []
+    for more in ([], ["--min-bin-share", "0.5"]):
+        assert main(["sense", str(log), "--channels", str(plan), "--json", *more]) == 0
+        duties.append(json.loads(capsys.readouterr().out)["channels"][0]["duty_cycle"])
+    assert duties == [1, 0]

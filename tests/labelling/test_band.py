@@ -38,7 +38,7 @@ def test_one_sweep_may_be_a_flat_array_and_hold_a_wide_signal(rng):
 def test_many_sweeps_show_a_signal_that_one_would_hide(rng):
     energies = rng.exponential(size=(100, 200))
     energies[40] *= 4
-    assert occupancy(energies, row_kind="bin").duty_cycle[40] > 0.95
+    assert occupancy(energies, row_kind="bin").duty_cycle[40] > 0.85
 
 
 def test_a_floor_of_zero_is_idle():

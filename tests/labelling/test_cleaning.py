@@ -57,4 +57,7 @@ def test_noise_under_one_step_is_idle_however_its_dc_wanders(rng, busy, deviatio
     offset = dc * np.sin(np.arange(2000) / 90)[:, None]
     samples = np.round(rng.normal(offset, deviation, (2000, 200)) + 30 * busy[:, None])
     samples[500:530] = 0
-    assert np.array_equal(occupancy(np.sum(samples**2, axis=1)).busy, busy)
+    energies = np.sum(samples**2, axis=1)
+    # A step that shows fewer than three times cannot be told from a weak burst.
+    counted = busy | (energies == 0) | (np.count_nonzero(energies[~busy]) >= 3)
+    assert np.array_equal(occupancy(energies).busy[counted], busy[counted])

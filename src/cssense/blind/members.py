@@ -121,7 +121,10 @@ def _remeasure(energies: FloatArray, busy: FloatArray, last: IdleEnergy) -> Idle
     enough = settings.MIN_IDLE_SHARE * energies.shape[-1]
     keeps = (measured.n_slots < enough) & (last.n_slots > np.where(is_rare, 0, enough))
     keeps |= measured.n_slots < settings.MIN_VALUES - 1
-    old = np.where(keeps, 1, np.maximum(1 - measured.n_slots / np.maximum(last.n_slots, 1), 0))
+    left_share = np.maximum(1 - measured.n_slots / np.maximum(last.n_slots, 1), 0)
+    # A last floor far above the present one was measured on busy slots too.
+    was_too_high = last.mean >= measured.mean + settings.SIGNIFICANT * measured.deviation
+    old = np.where(keeps, 1, left_share * ~was_too_high)
     return IdleEnergy(
         old * last.mean + (1 - old) * measured.mean,
         old * last.deviation + (1 - old) * measured.deviation,

@@ -23,6 +23,7 @@ def measure(
     """The table by period, and the report with the channels from the quietest on."""
     names = ("margin_db", "threshold", "min_on_slots", "min_off_slots")
     options = {name: getattr(args, name) for name in names}
+    options["min_bin_share"] = args.min_bin_share or 0.0
     is_timed = source.table.times is not None or args.period_seconds is not None
     period = (3600 if args.period_seconds is None else args.period_seconds) if is_timed else None
     table = (

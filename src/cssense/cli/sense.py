@@ -8,7 +8,7 @@ from typing import Any
 
 from cssense.cli import channels, outputs
 from cssense.cli.report import Report, build_report
-from cssense.cli.sources import load
+from cssense.cli.sources import given, load
 from cssense.cli.summary import summarise
 from cssense.cli.terminal import show
 from cssense.io.tables.band_plan import read_band_plan
@@ -51,6 +51,12 @@ def add_parser(subparsers: Any) -> None:
         help="a CSV of name, low_hz, high_hz",
     )
     add("--period-seconds", type=float, metavar="S", help="the length of a period (default: 3600)")
+    add(
+        "--min-bin-share",
+        type=float,
+        metavar="P",
+        help="busy needs more than this share of the bins",
+    )
 
     group = parser.add_argument_group("labels")
     level, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
@@ -91,8 +97,8 @@ def add_sample_options(parser: argparse.ArgumentParser, default_slot: str) -> An
 def run(args: argparse.Namespace) -> None:
     """Read, label, write the files that were asked for, and print the report."""
     outputs.check_paths(args, [*args.files, *filter(None, [args.channels])])
-    if args.period_seconds is not None and not args.channels:
-        raise ValueError("--period-seconds needs --channels")
+    if (names := given(args, ("period_seconds", "min_bin_share"))) and not args.channels:
+        raise ValueError(f"--{next(iter(names)).replace('_', '-')} needs --channels")
     plan = read_band_plan(args.channels) if args.channels else None
     source = load(args)
     outputs.check_source(args, source)

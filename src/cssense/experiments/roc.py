@@ -234,7 +234,7 @@ class ROC:
             return n_alarms * np.nan
         rank = len(idle) - 1 - np.maximum(n_alarms, 0).astype(int)
         missed = np.searchsorted(busy, idle[np.maximum(rank, 0)], "right")
-        pd: FloatArray = 1 - missed * (rank >= 0) / len(busy)
+        pd: FloatArray = (len(busy) - missed * (rank >= 0)) / len(busy)
         return pd
 
 

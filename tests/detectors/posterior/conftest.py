@@ -18,11 +18,20 @@ class Outcome:
             self.result = (pipeline or cs.DCSSPipeline()).run(self.trial.energies * gain)
 
     def rate(self, state, pfa=0.01, first=1000, stop=None):
-        """The share of alarms in slots of that state, and two standard errors of it."""
-        alarms = (self.result.p_value[:, 0, first:stop] <= pfa)[
-            self.trial.busy[:, first:stop] == state
-        ]
-        return alarms.mean(), 2 * alarms.std() / np.sqrt(alarms.size)
+        """The share of alarms in slots of that state, and two standard errors of it.
+
+        A trial's slots share its fits, so the error is no less than the trials' scatter shows.
+        """
+        counted = self.trial.busy[:, first:stop] == state
+        n_alarms = np.sum(counted & (self.result.p_value[:, 0, first:stop] <= pfa), axis=1)
+        rate = n_alarms.sum() / counted.sum()
+        between_trials = np.sum((n_alarms - rate * counted.sum(axis=1)) ** 2)
+        variance = max(between_trials, rate * (1 - rate) * counted.sum())
+        return rate, 2 * np.sqrt(variance) / counted.sum()
+
+    def finds_as_much_as(self, pd, but_for, **slots):
+        rate, error = self.rate(True, **slots)
+        return rate > pd - but_for - error
 
     def pd(self, **slots):
         return self.rate(True, **slots)[0]

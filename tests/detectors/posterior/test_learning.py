@@ -48,7 +48,7 @@ def test_zeros_are_missing_values(outcome, n_sensors, lost):
     assert not (run.result.busy | run.result.idle)[..., lost].any()
     after = max(lost.stop, 200)
     assert run.keeps_pfa(first=after)
-    assert run.pd(first=after) > usual.pd(first=after) - 0.01
+    assert run.finds_as_much_as(usual.pd(first=after), but_for=0.01, first=after)
 
 
 @pytest.mark.parametrize("gain", [1e-3, 1e3])
