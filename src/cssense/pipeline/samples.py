@@ -15,6 +15,8 @@ from cssense.energy import PIECE_SAMPLES, NoiseFloor, floor_columns, slot_energy
 from cssense.io import Recording
 from cssense.pipeline.inputs import Slots
 
+_WHOLE = slice(None)
+
 
 class SampleSource(NamedTuple):
     """Samples ``(..., n_sensors, n_total)`` that are read a stretch at a time."""
@@ -67,7 +69,7 @@ class Measurer:
         mean, _ = floor_columns(noise, shape[:-1])
         self.scale = np.ones(1) if mean is None else np.sqrt(n_samples / mean)[..., None]
 
-    def add(self, samples: AnyArray, slots: slice, first_axis: slice = slice(None)) -> None:
+    def add(self, samples: AnyArray, slots: slice, first_axis: slice = _WHOLE) -> None:
         """Measure a piece ``(..., n_sensors, slots, n_samples)``, or its shorter stand-in."""
         self.is_complex = samples.dtype.kind == "c"
         if self.detector.needs_samples:
