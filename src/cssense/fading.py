@@ -85,7 +85,7 @@ class Rician(Fading):
 
     def phase(self, gains: FloatArray, rng: np.random.Generator) -> FloatArray:
         """An angle from the direct path's. The stronger a draw is, the closer it keeps to that."""
-        return rng.vonmises(0, 2 * np.sqrt(gains * self.k_factor * (1 + self.k_factor)))
+        return np.asarray(rng.vonmises(0, 2 * np.sqrt(gains * self.k_factor * (1 + self.k_factor))))
 
 
 @dataclass(frozen=True)

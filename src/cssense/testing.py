@@ -73,7 +73,7 @@ def check_detector(
     check_type("scenario", scenario, Scenario, "a Scenario")
     window = 0 if detector.window is None else check_count("window", detector.window)
     n_slots = check_count("n_slots", n_slots or _N_SLOTS + 2 * window, minimum=window + 8)
-    for noise in [scenario.noise] if detector.needs_floor else [scenario.noise, None]:
+    for noise in (scenario.noise,) if detector.needs_floor else (scenario.noise, None):
         with gathered_warnings():
             bench = _Bench(detector, scenario, noise, n_slots, check_rng(rng))
             bench.check_time(window)

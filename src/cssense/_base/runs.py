@@ -19,4 +19,4 @@ def find_runs(mask: BoolArray) -> IntArray:
 def fill_runs(runs: IntArray, n_slots: int) -> BoolArray:
     """The inverse of `find_runs`. Runs may touch or be empty."""
     starts, stops = (np.bincount(edges, minlength=n_slots + 1) for edges in runs.T)
-    return np.cumsum(starts - stops)[:-1] > 0
+    return np.asarray(np.cumsum(starts - stops)[:-1] > 0)

@@ -97,7 +97,7 @@ def has_two_states(
 def _has_gap(models: AnyArray) -> BoolArray:
     """Whether levels are rarer halfway between the floor and a steady signal than at either."""
     shares = np.array([models["alpha"], models["beta"] * models["shares"][:, STEADY]])
-    variances = np.array([models["noise"], models["width"]]) ** 2
+    variances = np.square([models["noise"], models["width"]])
     halfway = np.sum(shares * gaussian(models["strength"] / 2, variances), axis=0)
     peaks = shares * gaussian(np.zeros(1), variances)
     is_steady = models["shares"][:, STEADY] > 0.5

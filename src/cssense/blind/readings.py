@@ -69,7 +69,7 @@ def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
 
 def seed_of(ratios: FloatArray) -> AnyArray:
     """Seeds from the leading digits of ratios of energies, which a last digit does not change."""
-    return np.round(np.log1p(filled(ratios)) * _SEED_RESOLUTION).astype(np.uint64)
+    return np.asarray(np.round(np.log1p(filled(ratios)) * _SEED_RESOLUTION).astype(np.uint64))
 
 
 def signs(seed: AnyArray, n_draws: int) -> FloatArray:
@@ -115,7 +115,7 @@ def _inspect_coarse(
     is_step = (gap <= settings.FINE_STEP * low) | ((gap <= low * _NEARLY) & flickers)
     is_step &= ~zero_is_floor & (count(np.abs(energies - low) < settings.SAME_READING * low) > 1)
     step = np.where(is_step, gap, np.nan_to_num(flip) * ~is_silent)
-    return ~zero_is_floor, silence * is_silent, step
+    return ~zero_is_floor, np.where(is_silent, silence, 0.0), step
 
 
 def _flip(

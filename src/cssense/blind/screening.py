@@ -191,4 +191,4 @@ def _evidence(ballot: _Ballot, present: BoolArray) -> FloatArray:
 def _lagged_covariance(series: FloatArray, chosen: BoolArray) -> FloatArray:
     """Of neighbouring slots that are both chosen. The series has mean 0, and is 0 elsewhere."""
     n_pairs = count(chosen[..., 1:] & chosen[..., :-1])
-    return dot(series[..., 1:], series[..., :-1]) / np.maximum(n_pairs, 1)
+    return np.asarray(dot(series[..., 1:], series[..., :-1]) / np.maximum(n_pairs, 1))

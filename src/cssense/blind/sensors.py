@@ -29,7 +29,9 @@ class IdleEnergy(NamedTuple):
     @property
     def spread(self) -> FloatArray:
         """The relative deviation."""
-        return self.deviation / np.maximum(self.mean, self.deviation / settings.MAX_SPREAD)
+        return np.asarray(
+            self.deviation / np.maximum(self.mean, self.deviation / settings.MAX_SPREAD)
+        )
 
 
 class Fusion(NamedTuple):
@@ -157,7 +159,7 @@ def find_unevenness(variance: FloatArray, n_sensors: int, average: Average) -> F
     """
     own = np.broadcast_to(variance, (*variance.shape[:-2], n_sensors, 1))
     ratio = np.clip(pool(average, own)[0] / np.maximum(variance, 1e-300), 0.5, 2)
-    return np.maximum(ratio, 1 / ratio)
+    return np.asarray(np.maximum(ratio, 1 / ratio))
 
 
 class WeightCheck(NamedTuple):

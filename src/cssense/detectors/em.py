@@ -146,6 +146,6 @@ def _idle_moments(x: FloatArray, fit: BlockFit) -> tuple[FloatArray, FloatArray]
     mean, variance = fit.params[:, 0].copy(), fit.params[:, 2].copy()
     single = ~fit.two_states
     mean[single] = count_and_mean(x[single])[1]
-    variance[single] = count_and_mean((x[single] - mean[single, None]) ** 2)[1]
+    variance[single] = count_and_mean(np.square(x[single] - mean[single, None]))[1]
     mean = np.maximum(mean, 1e-10 * fit.params[:, 1]).clip(1e-140)
     return mean, np.maximum(variance, 1e-12 * mean**2)

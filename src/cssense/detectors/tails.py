@@ -16,7 +16,7 @@ _SAME_DOF = 1e-9
 _TABLE_Z = -5.0, 20.0
 # IED's table is by the Gaussian quantile of the level, and by the relative deviation of an energy.
 _IED_Z, _IED_MOST_SPREAD, _IED_SPREAD_STEP = (-3.0, 8.0), 1.5, 0.1
-_IED_NODES = np.polynomial.legendre.leggauss(32)
+_IED_NODES = special.roots_legendre(32)
 
 
 class Dof(NamedTuple):

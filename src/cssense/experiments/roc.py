@@ -168,7 +168,8 @@ class ROC:
     @property
     def auc(self) -> float:
         """The area under the curve: P(a busy trial outscores an idle one), ties counting half."""
-        wins = sum(int(np.searchsorted(*self._ordered, side).sum()) for side in ("left", "right"))
+        idle, busy = self._ordered
+        wins = int(idle.searchsorted(busy, "left").sum() + idle.searchsorted(busy, "right").sum())
         return _share(wins, 2 * len(self.idle_scores) * len(self.busy_scores))
 
     @property
@@ -225,7 +226,7 @@ class ROC:
                 f"{len(self.idle_scores)} idle trials are too few for pfa={pfa.min():g}, "
                 f"which needs {MIN_FALSE_ALARMS / pfa.min():.0f}: raise n_trials"
             )
-        return np.floor(pfa * len(self.idle_scores) + 1e-9)
+        return np.asarray(np.floor(pfa * len(self.idle_scores) + 1e-9))
 
     def _pd(self, n_alarms: FloatArray) -> FloatArray:
         """Pd at the lowest threshold that at most `n_alarms` idle trials exceed."""

@@ -82,7 +82,9 @@ def fit_block(
         start = np.divide(start, units, order="C")
     history = np.empty((7, len(x), (options.max_iter + 1) * options.history))
     is_single = options.precision == "single" and x.shape[1] <= SINGLE_MAX_SLOTS
-    em = partial(_em_in_single, backend) if is_single and backend is not reference else backend.em
+    em: Any = (
+        partial(_em_in_single, backend) if is_single and backend is not reference else backend.em
+    )
     params, log_likelihood, n_iterations, converged = em(
         x, start, options.max_iter, options.tol, stationary, history
     )

@@ -82,4 +82,4 @@ def clock_times(table: EnergyTable) -> AnyArray | None:
 
 def to_dates(seconds: FloatArray) -> AnyArray:
     """Seconds since 1970 as ``datetime64``."""
-    return np.round(seconds * 1e6).astype("datetime64[us]")
+    return np.asarray(np.round(seconds * 1e6).astype("datetime64[us]"))

@@ -29,7 +29,7 @@ def find_band_floor(bins: IntArray, energies: FloatArray) -> BandFloor:
     """The floor of ``(len(bins), n_slots)``. `bins` are the places of those that have data."""
     scale = np.fmax.reduce(energies, axis=None) or 1.0
     energies = energies / scale
-    weakest = np.min(energies, where=energies > 0, initial=1.0)
+    weakest = float(np.min(energies, where=energies > 0, initial=1.0))
     energies = np.maximum(energies, max(weakest / 10 ** (settings.ZERO_DB / 10), 1e-100))
     shape = _noise_shape(energies)
     if energies.shape[1] >= FIRST_REFIT:
@@ -101,7 +101,7 @@ def _gains(ratios: FloatArray) -> FloatArray:
 
 def _gain(quiet: FloatArray) -> FloatArray:
     """The floor of a window's `quiet` level, with mean 1. Its bursts are signals across it."""
-    decibels = 10 * np.log10(quiet)
+    decibels = np.asarray(10 * np.log10(quiet))
     noise_db = step_deviation(decibels, 0.5).item()
     if np.isnan(noise_db):
         return np.ones(len(quiet))

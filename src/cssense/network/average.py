@@ -219,4 +219,4 @@ def _check_values(values: ArrayLike) -> AnyArray:
 
 def divide(total: FloatArray, weight: FloatArray) -> FloatArray:
     """``total / weight``, and NaN where nothing has arrived."""
-    return total / np.where(weight == 0, np.nan, weight)
+    return np.asarray(total / np.where(weight == 0, np.nan, weight))

@@ -25,7 +25,7 @@ def _hash(key: np.uint64, index: int) -> np.uint64:
 
 @inlined
 def _uniform(key: np.uint64, index: int) -> float:
-    return (np.int64(_hash(key, index) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (float(np.int64(_hash(key, index) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @inlined

@@ -114,8 +114,8 @@ class SpikeFault(Fault):
         self, energies: FloatArray, busy: BoolArray, dof: int, rng: np.random.Generator
     ) -> FloatArray:
         """The energies, a few of them multiplied."""
-        return energies * np.where(
-            rng.random(busy.shape) < self.rate, 10 ** (self.level_db / 10), 1
+        return np.asarray(
+            energies * np.where(rng.random(busy.shape) < self.rate, 10 ** (self.level_db / 10), 1)
         )
 
 
@@ -149,7 +149,9 @@ class LiarFault(Fault):
         n_trials, n_sensors, n_slots = busy.shape
         lies = rng.random((n_trials, 1 if self.in_concert else n_sensors, n_slots)) < self.rate
         lowers = busy if self.claims == "opposite" else self.claims == "idle"
-        return energies * 10 ** (lies * np.where(lowers, -self.strength_db, self.strength_db) / 10)
+        return np.asarray(
+            energies * 10 ** (lies * np.where(lowers, -self.strength_db, self.strength_db) / 10)
+        )
 
 
 @dataclass(frozen=True)

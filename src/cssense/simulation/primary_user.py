@@ -164,4 +164,4 @@ class ReplayPrimaryUser(PrimaryUser, ShortRepr):
         busy = np.asarray(self.busy)
         at_random = n_trials > 1 if self.random_start is None else self.random_start
         starts = rng.integers(len(busy) if at_random else 1, size=(n_trials, 1))
-        return busy[(starts + np.arange(n_slots)) % len(busy)]
+        return np.asarray(busy[(starts + np.arange(n_slots)) % len(busy)])

@@ -126,7 +126,9 @@ class Transmitter:
     def _symbols(self, shape: tuple[int, ...], order: int | None = None) -> AnyArray:
         order = int(order or (4 if self.is_complex else 2))
         points = np.exp(2j * np.pi * np.arange(order) / order)
-        return (points.real if order == 2 else points)[self.rng.integers(order, size=shape)]
+        return np.asarray(
+            (points.real if order == 2 else points)[self.rng.integers(order, size=shape)]
+        )
 
     def _shaped_psk(self, psk: PSK, n_trials: int, n_total: int) -> AnyArray:
         from scipy.signal import upfirdn  # slow to import, and needed only here
@@ -150,7 +152,9 @@ class Transmitter:
 
     def _from_random_start(self, samples: AnyArray, period: int, n_total: int) -> AnyArray:
         starts = self.rng.integers(period, size=len(samples))
-        return sliding_window_view(samples, n_total, axis=1)[np.arange(len(samples)), starts]
+        return np.asarray(
+            sliding_window_view(samples, n_total, axis=1)[np.arange(len(samples)), starts]
+        )
 
 
 @functools.lru_cache(maxsize=16)

@@ -71,8 +71,7 @@ def snr_wall_db(noise_uncertainty_db: ArrayLike) -> FloatArray:
     """
     spread = _spread(noise_uncertainty_db)
     with np.errstate(divide="ignore"):
-        wall: FloatArray = 10 * np.log10(spread - 1 / spread)
-    return wall
+        return np.asarray(10 * np.log10(spread - 1 / spread))[()]
 
 
 def throughput(
@@ -100,7 +99,9 @@ def throughput(
     missed = duty * (1 - check_probability("pd", pd, closed=True))
     rate_idle = check_positive("rate_idle", rate_idle, or_zero=True)
     rate = free * rate_idle + missed * check_positive("rate_busy", rate_busy, or_zero=True)
-    return rate * (1 - check_probability("sensing_share", sensing_share, closed=True))
+    sending = 1 - check_probability("sensing_share", sensing_share, closed=True)
+    mean_rate: FloatArray = rate * sending
+    return mean_rate
 
 
 def _spread(uncertainty_db: ArrayLike) -> FloatArray:

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.lib import format as npy_format
 
 from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray
 from cssense.io.files import first_bytes
+
+npy_format: Any = np.lib.format  # which older NumPy has no types for
 
 
 class NpyHeader(NamedTuple):

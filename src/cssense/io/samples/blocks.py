@@ -73,7 +73,7 @@ def _gather(store: SampleStore, starts: range | IntArray, skip: int, length: int
     if len(stored) == len(starts) * length:
         return stored
     rows = np.subtract(starts, starts[0])[:, None] + np.arange(length)
-    return stored.take(rows.ravel(), axis=0)
+    return np.asarray(stored.take(rows.ravel(), axis=0))
 
 
 def _sum_squares(

@@ -62,7 +62,9 @@ def sidecar(path: Path) -> Path | None:
     """The text file in which a PortaPack notes a capture's settings."""
     if path.suffix.lower() not in _PORTAPACK:
         return None
-    return next(filter(Path.is_file, map(path.with_suffix, (".TXT", ".txt"))), None)
+    return next(
+        (notes for notes in map(path.with_suffix, (".TXT", ".txt")) if notes.is_file()), None
+    )
 
 
 def portapack_samples(path: Path) -> Path | None:

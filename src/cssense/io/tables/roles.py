@@ -135,7 +135,7 @@ def _stem(column: Column) -> str:
 
 
 def _known(values: FloatArray) -> FloatArray:
-    return values[np.isfinite(values)]
+    return np.asarray(values[np.isfinite(values)])
 
 
 def _is_whole(values: FloatArray) -> bool:
