@@ -26,7 +26,7 @@ class NpyHeader(NamedTuple):
 
 def is_npy(path: Path) -> bool:
     """Whether a file starts as NumPy's do."""
-    return first_bytes(path, 6) == npy_format.MAGIC_PREFIX
+    return first_bytes(path, 6).startswith(npy_format.MAGIC_PREFIX)
 
 
 def read_header(path: Path) -> NpyHeader:
