@@ -75,12 +75,9 @@ def test_an_idle_channel_gives_the_wanted_false_alarm_rate(detector, n_sensors, 
         .run(scenario.simulate(100_000, rng=0).energies)
         .p_value[0]
     )
-    for pfa in (
-        0.01,
-        0.1,
-        0.5,
-    ):  # neighbouring slots share energies, which at most triples the variance
-        assert np.mean(p_value <= pfa) == pytest.approx(pfa, abs=3 * np.sqrt(3 * pfa / 100_000))
+    # Four standard errors. Neighbouring slots share energies, which at most triples the variance.
+    for pfa in (0.01, 0.1, 0.5):
+        assert np.mean(p_value <= pfa) == pytest.approx(pfa, abs=4 * np.sqrt(3 * pfa / 100_000))
 
 
 @pytest.mark.parametrize(

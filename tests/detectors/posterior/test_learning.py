@@ -81,7 +81,7 @@ def test_a_burst_of_five_memories_does_not_become_the_floor(outcome, snr_db):
     assert found.mean() > 0.92
     assert found.min() > 0.85
     assert run.keeps_pfa(low=0.5, high=2, first=7000)
-    assert run.pd(first=7000) > 0.85
+    assert run.finds_as_much_as(0.85, but_for=0, first=7000)
 
 
 @pytest.mark.parametrize("dof", [12, None])
