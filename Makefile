@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The test tools are compiled as they are first imported. Each new process would else do it again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test kernels lint docs bench accuracy figures
 
