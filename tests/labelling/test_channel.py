@@ -31,8 +31,7 @@ def test_bursts_of_several_strengths_are_all_busy(rng, snrs_db, n_on):
     slots = np.arange(3000)
     busy, snr = slots % 50 >= 50 - n_on, 10 ** (np.resize(snrs_db, 60)[slots // 50] / 10)
     draws = rng.chisquare(48, (7, 3000)) * (1 + snr * busy)
-    # The median, since bursts of 0 dB beside 40 dB pass for noise in up to a tenth of the draws.
-    assert np.median([np.mean(occupancy(energies).busy == busy) for energies in draws]) > 0.99
+    assert np.mean([occupancy(energies).busy == busy for energies in draws]) > 0.99
 
 
 @pytest.mark.parametrize(("n_slots", "length", "gain"), [(150, 1, 100), (100_000, 30, 3)])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 import cssense as cs
 from cssense import MarkovPrimaryUser as Markov
@@ -65,9 +66,8 @@ def test_zeros_from_noise_under_one_step_are_idle(deviation):
     samples[500:1700] = 0
     energies = np.sum((samples + 20 * busy[:, None]) ** 2, axis=1)
     result = cs.DCSSPipeline().run(energies)
-    # Only the first burst shows that the converter's flips are the floor.
     assert result.idle[300:][energies[300:] == 0].all()
-    assert result.busy[300:][~busy[300:]].mean() < 0.01
+    assert result.busy[~busy].mean() < 0.01
     assert result.busy[busy].all()
 
 
@@ -107,3 +107,14 @@ def test_weak_bursts_and_partly_filled_slots_stay_out_of_the_floor():
     )
     assert result.busy[levels > 1].all()
     np.testing.assert_allclose([result.sensors.noise_mean, result.sensors.dof], 96, rtol=0.2)
+
+
+def test_weak_bursts_between_strong_ones_are_found():
+    slots, rng = np.arange(3000), np.random.default_rng(0)
+    busy, snr = slots % 50 >= 30, np.resize([1, 1e4], 60)[slots // 50]
+    energies = rng.chisquare(48, (10, 1, 3000)) * (1 + snr * busy)
+    called = cs.DCSSPipeline().run(energies).busy[..., 1000:]
+    # A threshold at a Pfa of 0.01 finds 0.88 of the weak slots, and all the strong ones.
+    threshold = chi2.isf(0.01, 48)
+    assert called[..., busy[1000:]].mean() > (chi2.sf(threshold / 2, 48) + 1) / 2
+    assert called[..., ~busy[1000:]].mean() < 0.02
