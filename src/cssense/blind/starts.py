@@ -119,11 +119,8 @@ def with_signal_of(models: AnyArray, heights: FloatArray, busy: FloatArray) -> A
     mean = dot(busy, heights) / np.maximum(n_busy, 1)
     width = np.sqrt(dot(busy, (heights - mean) ** 2) / np.maximum(n_busy, 1))[:, 0]
     strength = (mean - dot(idle, heights) / np.maximum(n_idle, 1))[:, 0]
-    strength = np.maximum(strength, settings.MIN_STRENGTH * new["noise"])
-    widest = np.hypot(new["noise"], settings.RUNG_WIDTH * strength)
-    # Of several signals the strongest is the narrowest, which only the steady kind can fit. So
-    # what is too wide for one signal moves that kind up, as if each height were weighted by itself.
-    new["strength"] = strength + np.maximum(width**2 - widest**2, 0) / strength
+    new["strength"] = np.maximum(strength, settings.MIN_STRENGTH * new["noise"])
+    widest = np.hypot(new["noise"], settings.RUNG_WIDTH * new["strength"])
     new["width"] = np.clip(width, new["noise"], widest)
     on_ladder = np.where(width > widest, settings.FIRST_KIND_SHARE, 1 - settings.FIRST_KIND_SHARE)
     new["shares"] = on_ladder[:, None] / (N_KINDS - 1)

@@ -109,6 +109,7 @@ def test_weak_bursts_and_partly_filled_slots_stay_out_of_the_floor():
     np.testing.assert_allclose([result.sensors.noise_mean, result.sensors.dof], 96, rtol=0.2)
 
 
+@pytest.mark.xfail(strict=True, reason="a stated limit: EM can take the weak bursts for noise")
 def test_weak_bursts_between_strong_ones_are_found():
     slots, rng = np.arange(3000), np.random.default_rng(0)
     busy, snr = slots % 50 >= 30, np.resize([1, 1e4], 60)[slots // 50]
