@@ -94,6 +94,17 @@ print(error < 1e-9, start.two_means.stats.cache_path)
     assert python(code, NUMBA_CPU_NAME="generic") == "True None"
 
 
+def test_a_process_that_compiles_gives_the_scores_of_one_that_reads_the_cache(tmp_path):
+    code = """
+import cssense as cs
+energies = cs.Scenario().simulate(300, rng=0).energies
+print(cs.DCSSPipeline().run(energies).score.tolist())
+"""
+    compiled, cached = (python(code, NUMBA_CACHE_DIR=str(tmp_path)).split() for _ in range(2))
+    assert any(tmp_path.rglob("*.nbc"))
+    assert compiled == cached
+
+
 EVERY_KERNEL = """
 import pickle, warnings, networkx as nx, numpy as np, cssense as cs
 warnings.simplefilter("error", RuntimeWarning)

@@ -55,6 +55,10 @@ def inlined(function: Function) -> Function:
 
 
 def summing(function: Function) -> Function:
-    """Compile a helper whose sums may be taken in any order, and so in the vector lanes."""
+    """Compile a helper whose sums may be taken in any order, and so in the vector lanes.
+
+    It is inlined. Otherwise the process that compiles it calls another copy than those that load
+    it from the cache, and their results differ in the last digits.
+    """
     options = _HELPER | {"fastmath": {"contract", "nsz", "reassoc"}}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(forceinline=True, **options)(function))
