@@ -129,11 +129,15 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> str:
 
 def check_energies(values: ArrayLike, name: str = "energies") -> FloatArray:
     """Linear energies with slots on the last axis. NaN is a missing value."""
-    array = as_floats(name, slots_last(name, values)[0])
+    return check_linear(name, as_floats(name, slots_last(name, values)[0]))
+
+
+def check_linear(name: str, array: FloatArray) -> FloatArray:
+    """`check_energies`, for what is an array of floats already."""
     if array.ndim == 0 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty array of slots, got shape {array.shape}")
     # These reductions skip NaN, and need no temporary array of the input's size.
-    for extreme in (np.fmin.reduce(array, axis=None), np.fmax.reduce(array, axis=None)):
+    for extreme in (np.fmin.reduce(array, None), np.fmax.reduce(array, None)):
         if extreme < 0 or extreme == np.inf:
             raise ValueError(
                 f"{name} must be linear: finite and not negative, got {extreme:g}; is this in dB?"

@@ -8,7 +8,7 @@ import numpy as np
 from cssense._base.types import FloatArray, IntArray
 from cssense.blind.fusion.message import MOST_FLOORS
 from cssense.blind.fusion.sensors import Sensors, Told
-from cssense.blind.robust import filled, quantiles
+from cssense.blind.robust import filled, kept_through, quantiles
 from cssense.blind.series.fit import Fit, fit
 from cssense.blind.series.model import DB_PER_ROOT
 from cssense.blind.series.passes import smooth
@@ -46,13 +46,12 @@ def look_back(energies: FloatArray, wander_db: float, margin_db: float | None) -
     seen = smooth(found.series(fresh, heard.variances / usual_variance), model)
 
     roots, slots, sums = heard.roots[0], seen.slots[0], seen.sums[0]
-    # A held reading keeps its label.
-    sources = np.maximum.accumulate(np.arange(len(roots)) * ~np.isnan(fresh[0]))
+    busy = kept_through(slots["busy"], np.isnan(fresh[0]))  # A held reading keeps its label.
     floor = found.reference[0] * (1 + slots["floor"] / DB_PER_ROOT)
     alpha = sums["n_falls"] / max(sums["n_from_busy"], 1)
     beta = sums["n_rises"] / max(sums["n_from_idle"], 1)
     return Hindsight(
-        busy=np.where(np.isnan(roots), np.nan, slots["busy"][sources]),
+        busy=np.where(np.isnan(roots), np.nan, busy),
         heights=DB_PER_ROOT * np.log(np.maximum(roots / floor, 1 / MOST_FLOORS)),
         noise_db=float(model["noise"][0]),
         rates=(alpha, beta) if best.is_weak[0] else None,
@@ -68,7 +67,7 @@ def _learn(energies: FloatArray, options: Options) -> tuple[Sensors, Survey, Fit
     for share in (1, max(2 * IDLE_SHARE, min(LOWEST_SLOTS / n_slots, 0.5))):
         roots = sensors.fuse(energies, Average()).roots
         busy = roots > quantiles(roots, [share])
-        sensors.learn(busy.astype(float), two_states=no, is_given=no)
+        sensors.learn(busy.astype(float), two_states=no, is_given=no, is_refitted=~no)
 
     for n_rounds in range(1, MAX_ROUNDS + 1):
         heard = sensors.fuse(energies, Average())
@@ -79,7 +78,8 @@ def _learn(energies: FloatArray, options: Options) -> tuple[Sensors, Survey, Fit
         if n_rounds == MAX_ROUNDS:
             break
         renewed = copy.copy(sensors)
-        renewed.learn(smooth(series, best.model).slots["busy"], best.two_states[:, None], no)
+        smoothed = smooth(series, best.model).slots["busy"]
+        renewed.learn(smoothed, best.two_states[:, None], is_given=no, is_refitted=~no)
         if n_rounds > 1 and np.abs(_shares(renewed) - _shares(sensors)).max() < SETTLED:
             break
         sensors = renewed
@@ -87,7 +87,7 @@ def _learn(energies: FloatArray, options: Options) -> tuple[Sensors, Survey, Fit
 
 
 def _fresh(roots: FloatArray) -> FloatArray:
-    return np.where(is_held(roots, np.full((1, 1), np.nan)), np.nan, roots)
+    return np.where(is_held(roots), np.nan, roots)
 
 
 def _shares(sensors: Sensors) -> FloatArray:

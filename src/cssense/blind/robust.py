@@ -1,6 +1,7 @@
 """Statistics along the last axis of arrays that have missing values."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,14 +61,34 @@ def ratio(part: AnyArray, whole: AnyArray, otherwise: float = 0.0) -> FloatArray
 
 def weighted_mean(values: FloatArray, weights: AnyArray, otherwise: float = 0.0) -> FloatArray:
     """The mean of the values that each row has, as a column."""
-    weights = weights * ~np.isnan(values)
-    return ratio(dot(weights, filled(values)), count(weights), otherwise)
+    if np.count_nonzero(missing := np.isnan(values)):
+        values, weights = np.where(missing, 0.0, values), weights * ~missing
+    return ratio(dot(weights, values), count(weights), otherwise)
+
+
+def mean_of(values: FloatArray, otherwise: float = 0.0) -> FloatArray:
+    """The same, with equal weights."""
+    return weighted_mean(values, _ones(values.shape[-1]), otherwise)
 
 
 def filled(values: FloatArray) -> FloatArray:
     """`values` with zero for NaN."""
     missing = np.isnan(values)
     return np.where(missing, 0.0, values) if np.count_nonzero(missing) else values
+
+
+def kept_through(values: FloatArray, gaps: BoolArray) -> FloatArray:
+    """`values`, where those in the `gaps` are the last one before.
+
+    Examples
+    --------
+    >>> kept_through(np.array([1.0, 2, 3, 4]), np.array([False, True, True, False]))
+    array([1., 1., 1., 4.])
+    """
+    if not np.count_nonzero(gaps):
+        return values
+    sources = np.maximum.accumulate(np.arange(gaps.shape[-1]) * ~gaps, axis=-1)
+    return np.take_along_axis(values, sources, axis=-1)
 
 
 def fresh_steps(series: FloatArray) -> FloatArray:
@@ -78,16 +99,17 @@ def fresh_steps(series: FloatArray) -> FloatArray:
     >>> fresh_steps(np.array([1, 1, np.nan, 4, 2]))
     array([ 3., -2., nan, nan])
     """
-    values = _to_front(series)
-    steps = np.diff(values)
-    is_same = np.abs(steps) <= SAME_READING * np.abs(values[..., 1:])
-    return _to_front(np.where(is_same, np.nan, steps))
+    from cssense.blind.kernels import steps_between
+
+    steps = steps_between(as_rows(series), SAME_READING)
+    return steps.reshape(*series.shape[:-1], steps.shape[1])
 
 
-def _to_front(values: FloatArray) -> FloatArray:
-    if not np.count_nonzero(missing := np.isnan(values)):
-        return values
-    return np.take_along_axis(values, np.argsort(missing, kind="stable"), axis=-1)
+def as_rows(values: AnyArray) -> FloatArray:
+    """With all leading axes as one, as kernels take them."""
+    return np.ascontiguousarray(values, float).reshape(
+        math.prod(values.shape[:-1]), values.shape[-1]
+    )
 
 
 def step_deviation(steps: FloatArray, share: float) -> FloatArray:

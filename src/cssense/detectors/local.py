@@ -94,7 +94,7 @@ class LocalTracker(PlainTracker):
             roots = np.cbrt(clean(energies, self.scale, self.n_slots)).reshape(part.shape) / unit
             heard = chunk.average.shifted(first).heard(roots).reshape(-1, *energies.shape)
             fused, variances = self._fuse(heard)
-            parts.append(np.array(self.series.judge(fused**3, variances)))
+            parts.append(self.series.judge(fused, variances))
             self.past += (np.concatenate([energies[None], heard]),)
             self.n_slots += part.shape[-1]
             first += part.shape[-1]

@@ -241,7 +241,7 @@ class WindowTracker(PlainTracker):
         """Judge the slots that follow those of the last call."""
         energies, n_new, axis = chunk.energies, chunk.shape[-1], len(chunk.shape) - 1
         if self.window == 1 and chunk.n_wanted == n_new:
-            return ask(self.judge, chunk)
+            return self.judge(chunk)  # which the caller checks
         if self.past is not None:
             energies = np.concatenate([self.past, energies], axis=axis)
         n_slots = energies.shape[axis]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cssense._base import checks
 from cssense._base.results import one_warning, warn
 from cssense._base.types import AnyArray, FloatArray, IntArray
-from cssense.blind.robust import ratio, weighted_mean
+from cssense.blind.robust import mean_of, ratio
 from cssense.io import EnergyTable
 from cssense.io.table import clock_times
 from cssense.labelling import settings
@@ -217,7 +217,7 @@ def _levels(
     peak = np.full(len(mean), np.nan)
     np.fmax.at(peak, periods, np.fmax.reduce(cells, axis=0, initial=np.nan))
     floors = np.asarray(found.floor)[channel.rows]
-    floor = np.full(len(mean), weighted_mean(floors, np.ones(len(floors)), np.nan)[0])
+    floor = np.full(len(mean), mean_of(floors, np.nan)[0])
     with np.errstate(divide="ignore"):
         levels = 10 * np.log10([floor, mean, peak])
     return dict(zip(("floor_db", "mean_db", "peak_db"), levels, strict=True))

@@ -80,10 +80,9 @@ class Average:
             parts = np.where(np.isnan(array), np.nan, [array.real, array.imag])
             real, imaginary = self.compact(parts, complete=complete)
             return np.asarray(real + 1j * imaginary)
-        missing = np.isnan(array)
-        self._count(~missing)
+        self._count(array)
         place = self._place._replace(is_vote=True) if _is_boolean(values) else self._place
-        if complete or not self._may_lack(missing):
+        if complete or not self._may_lack(missing := np.isnan(array)):
             return mixing.send(array, place)
         # A value travels with its weight, 1 or 0, and each sensor divides the two at the end.
         filled = np.where(missing, 0, array)
@@ -109,7 +108,7 @@ class Average:
             parts = np.where(np.isnan(array), np.nan, [array.real, array.imag])
             real, imaginary = self.heard(parts, turn=turn).swapaxes(0, 1)
             return np.asarray(real + 1j * imaginary)
-        self._count(~np.isnan(array), self._mixing.n_heard)
+        self._count(array, self._mixing.n_heard)
         place = self._place._replace(is_vote=True) if _is_boolean(values) else self._place
         return self._mixing.heard(array, place, turn)
 
@@ -121,7 +120,7 @@ class Average:
         together, and the gain lacks it.
         """
         array = _check_values(values)
-        self._count(np.ones(array.shape, bool))
+        self._count(array)
         return self._mixing.with_gain(array, self._place)
 
     def count(self, values: ArrayLike) -> FloatArray:
@@ -206,14 +205,14 @@ class Average:
         mixing = self._mixing
         return mixing.is_local or mixing.may_lose_all or bool(np.count_nonzero(missing))
 
-    def _count(self, present: BoolArray, count: Callable[..., float] | None = None) -> None:
+    def _count(self, values: AnyArray, count: Callable[..., float] | None = None) -> None:
         """Of a window, only the new slots are sent: the last ones, as many as are `counted`."""
-        if not (self._mixing.n_rounds and self._counted and present.size):
+        if not (self._mixing.n_rounds and self._counted and values.size):
             return
-        n_slots = present.shape[-1]
+        n_slots = values.shape[-1]
         n_new = min(max(round(self._counted * n_slots), 1), n_slots)
         place = self._place._replace(first_slot=self._place.first_slot + n_slots - n_new)
-        n_sent = (count or self._mixing.n_sent)(present[..., -n_new:], place)
+        n_sent = (count or self._mixing.n_sent)(~np.isnan(values[..., -n_new:]), place)
         self._traffic.n_messages += round(n_sent * self._counted * n_slots / n_new)
 
 

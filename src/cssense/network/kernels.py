@@ -2,6 +2,7 @@
 
 A draw is a hash of (seed, trial, slot, round, link), not the next number of a generator. So it is
 the same however the slots are cut into chunks, and no earlier slot depends on a later one.
+The plain twins are in `tests/twins/network.py`.
 """
 
 import math

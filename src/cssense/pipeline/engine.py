@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,11 @@ class Engine:
         # A floor for each channel may have one column for all sensors.
         return max((s[-1] for s in floors if len(s) == 1 or s[1:] > (1,)), default=None)
 
+    @cached_property
+    def needs_samples(self) -> bool:
+        """The detector's, which it would work out anew for each slot."""
+        return self.detector.needs_samples
+
     @property
     def holds_all_rows(self) -> bool:
         """Whether one place has every sensor's values as they are."""
@@ -97,7 +103,7 @@ class Engine:
         if self._blank is None or self._blank[0] != (rows, self.noise):
             self._blank = (rows, self.noise), self._blank_chunk(slots)
         blank = self._blank[1]
-        if not self.detector.needs_samples:
+        if not self.needs_samples:
             values = values.copy() if blank.noise_mean is None else values / blank.noise_mean
         place = Place(self.seed, math.prod(rows[:-1]), self.n_slots, self.n_channels or 1)
         return changed(
@@ -115,7 +121,7 @@ class Engine:
         *trials, n_sensors, _ = slots.shape
         self._check_size(n_sensors)
         mean, dof = floor_columns(self.noise, slots.shape[:-1])
-        if self.detector.needs_samples and not self.detector.needs_floor:
+        if self.needs_samples and not self.detector.needs_floor:
             mean = dof = None  # The floor is not that of whatever it measures.
         if self.n_channels is not None and trials[-1:] != [self.n_channels]:
             raise ValueError(
@@ -177,6 +183,7 @@ class Engine:
         as_given, sensors, distrusted = slots.as_given, verdict.sensors, None
         if sensors is not None:
             distrusted = self._distrusted(sensors.trusted, slots)
+        if sensors is not None and slots.labels is not None:
             sensors = changed(sensors, **{k: a[..., slots.rows] for k, a in vars(sensors).items()})
         now, ahead = verdict.probability_busy, verdict.probability_busy_next
         return SensingResult(

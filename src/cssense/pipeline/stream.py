@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssense._base.checks import as_floats, check_count, check_energies, check_samples
+from cssense._base.checks import as_floats, check_count, check_linear, check_samples
 from cssense._base.frames import labels_of, slots_last
 from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
 from cssense._base.results import warn
@@ -98,7 +98,7 @@ class Stream:
         """
         with self._lock:
             engine, state = self._ready(), self._state
-            if engine.detector.needs_samples or state.spare is not None:
+            if engine.needs_samples or state.spare is not None:
                 raise ValueError(
                     "this stream needs samples, for its detector or to fill a slot that is begun: "
                     "call update_samples(samples, n_samples)"
@@ -147,7 +147,7 @@ class Stream:
     def _slots(self, chunk: ArrayLike, engine: Engine) -> Slots:
         chunk, labels = slots_last("chunk", chunk, self._state.n_sensors)
         values, n_sensors = as_floats("chunk", chunk), self._state.n_sensors
-        energies = check_energies(values if values.ndim else values[None], "chunk")
+        energies = check_linear("chunk", values if values.ndim else values[None])
         if energies.ndim == 2 and engine.n_channels is not None:
             energies = energies[..., None]
         elif energies.ndim == 1 and n_sensors == 1:
@@ -171,10 +171,6 @@ class Stream:
         self._engine = None
         verdict = engine.judge(slots)
         result = engine.result(verdict, slots)
-        warnings = [notice for notice in verdict.notices if notice not in state.notices]
-        warnings += [doubt] if doubt else []
-        if verdict.contradiction and not state.has_warned:
-            warnings.insert(0, verdict.contradiction)
         self._state = _State(
             state.journal.after(slots, engine),
             rows[-1],
@@ -187,8 +183,13 @@ class Stream:
             state.names or slots.names,
         )
         self._engine = engine
-        for warning in warnings:
-            warn(warning)
+        if verdict.contradiction and not state.has_warned:
+            warn(verdict.contradiction)
+        for notice in verdict.notices:
+            if notice not in state.notices:
+                warn(notice)
+        if doubt:
+            warn(doubt)
         return result
 
     def _ready(self) -> Engine:

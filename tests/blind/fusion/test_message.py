@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cssense as cs
-from cssense.blind.fusion.message import Constants
+from cssense.blind.fusion.kernels import write
+from cssense.blind.fusion.message import SENDER, Constants
 from cssense.blind.fusion.noise import mean_root, spread_of
 from cssense.blind.fusion.sensors import Sensors, Told
 from cssense.blind.fusion.weights import measure_rise
@@ -34,18 +35,22 @@ def test_the_remembered_series_becomes_what_sending_it_again_would_give():
     energies = gains * rng.chisquare(2000, (5, 80))
     sensors = Sensors((5, 1), 1000, Told())
     first = sensors.fuse(energies, cs.Average()).roots
-    moved = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO)
+    moved, _ = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO, is_refitted=~NO)
     again = sensors.fuse(energies, cs.Average()).roots
-    np.testing.assert_allclose(first / np.cbrt(moved), again, atol=again.std() / 10)
+    np.testing.assert_allclose(first / moved, again, atol=again.std() / 10)
 
 
 def test_the_constants_arrive_as_their_averages_and_the_signs_as_the_noise_gain():
-    rng, slots = np.random.default_rng(0), np.arange(7, 60_007)
-    own = Constants(*rng.random((5, 8, 1)), noise_gain=np.ones((8, 1)))
-    sent = own.by_slot(slots, rng.random((8, len(slots))) < 0.5)
-    heard = np.ravel(Constants.heard(sent.mean(axis=0, keepdims=True), slots))
-    np.testing.assert_allclose(heard[:-1], np.mean(own[:-1], axis=(1, 2)))
-    assert heard[-1] == pytest.approx(1 / 8, rel=4 * np.sqrt(2 / 10_000))
+    rng, slots, n_networks = np.random.default_rng(0), np.arange(7, 67), 1000
+    own = np.c_[rng.random((8, 5)), np.ones(8)]
+    senders = np.zeros((n_networks, 8), SENDER)
+    senders["constants"], senders["seed"] = own, rng.integers(2**63, size=senders.shape)
+    roots = np.full((senders.size, len(slots)), np.nan)
+    sent = write(roots, senders.ravel(), np.zeros(senders.size), slots[0])[0][-1]
+    heard = Constants.heard(sent.reshape(n_networks, 8, -1).mean(axis=1), slots)
+    *averages, noise_gain = np.mean(heard, axis=(1, 2))
+    np.testing.assert_allclose(averages, own[:, :-1].mean(axis=0))
+    assert noise_gain == pytest.approx(1 / 8, rel=4 * np.sqrt(2 / 10_000))
 
 
 def test_a_rise_is_measured_beside_a_drift_and_is_unsure_under_shadowing():

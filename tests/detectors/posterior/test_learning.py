@@ -27,7 +27,7 @@ def test_it_recovers_from_a_step_at_three_sensors_within_two_memories(outcome, f
 
 @pytest.mark.parametrize("factor", [0.01, 0.5, 1.2, 2, 100])
 def test_it_recovers_from_a_step_at_every_sensor_if_the_channel_goes_on_switching(outcome, factor):
-    run = outcome(n_trials=5, gain=step(10, factor))
+    run = outcome(n_trials=20, gain=step(10, factor))
     assert run.keeps_pfa(first=4050)
     assert run.pd(first=4050) > 0.91
 
@@ -58,9 +58,10 @@ def test_a_start_up_is_forgotten(outcome, gain):
     assert run.pd(first=2030) > 0.91
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("deviation", [0.16, 0.22, 0.26])
-def test_zeros_from_noise_under_one_step_are_idle(deviation):
-    busy, rng = np.arange(4000) % 250 >= 200, np.random.default_rng(0)
+def test_zeros_from_noise_under_one_step_are_idle(deviation, seed):
+    busy, rng = np.arange(4000) % 250 >= 200, np.random.default_rng(seed)
     samples = np.round(rng.normal(0, deviation, (4000, 200)))
     samples[500:1700] = 0
     energies = np.sum((samples + 20 * busy[:, None]) ** 2, axis=1)

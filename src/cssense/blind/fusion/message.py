@@ -1,11 +1,16 @@
-"""What a sensor sends in each slot: six numbers, which the network averages once."""
+"""What a sensor sends in each slot: six numbers, which the network averages once.
+
+With its weight w, its noise s and its root r over its floor, they are ``w (r - 1)``, ``w``,
+``(w s)**2``, its vote in one of two halves, and one of its `Constants`.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cssense._base.types import BoolArray, FloatArray, IntArray
-from cssense.blind.robust import filled, ratio
+from cssense.blind.fusion.screening import Voting
+from cssense.blind.robust import ratio
 from cssense.network import Average
 
 # No cube root counts as more than so many floors, which is 180 dB.
@@ -27,31 +32,37 @@ class Constants(NamedTuple):
         """Of an average: the geometric mean of the sensors' noise, or NaN if none takes part."""
         return np.exp(np.clip(ratio(self.log_noise, self.takes_part, np.nan), -30, 0))
 
-    def by_slot(self, slots: IntArray, is_first: BoolArray) -> FloatArray:
-        """What to send in these slots."""
-        turns = slots % len(self)
-        is_negative = is_first & (turns == self._fields.index("noise_gain"))
-        return np.concatenate(self, axis=-1)[..., turns] * np.where(is_negative, -1, 1)
-
     @classmethod
     def heard(cls, received: FloatArray, slots: IntArray) -> "Constants":
         """The network's average of each, from what was `received` in these slots."""
-        turns = slots % len(cls._fields)
-        received = np.where(turns == cls._fields.index("noise_gain"), received**2, received)
-        is_its_turn = turns[:, None] == np.arange(len(cls._fields))
+        turns = slots % N_CONSTANTS
+        received = np.where(turns == NOISE_GAIN, received**2, received)
+        is_its_turn = turns[:, None] == np.arange(N_CONSTANTS)
         means = received @ ratio(is_its_turn, is_its_turn.sum(axis=0))
         return cls(*np.moveaxis(means[..., None], -2, 0))
 
 
-class Message(NamedTuple):
-    """What each sensor has to say of some slots."""
+N_CONSTANTS, NOISE_GAIN = len(Constants._fields), Constants._fields.index("noise_gain")
 
-    roots: FloatArray  # cube roots of its energies, over their idle mean; NaN if it has none
-    weight: FloatArray
-    noise: FloatArray  # the deviation of idle roots, in a unit that all sensors share
-    votes: FloatArray
-    is_first: BoolArray  # in which half of the network it votes
-    constants: FloatArray
+# All that a sensor needs to write its messages, until it learns again.
+SENDER = np.dtype(
+    (
+        np.record,
+        [
+            *((name, "f8") for name in ("floor", "weight", "noise", "is_sound", *Voting._fields)),
+            ("seed", "u8"),
+            ("constants", "f8", (N_CONSTANTS,)),
+        ],
+    )
+)
+
+
+class Votes(NamedTuple):
+    """A sensor's own votes."""
+
+    all: FloatArray
+    cast: FloatArray  # 0 while it is silenced
+    is_first: FloatArray  # 1 where it voted in the first half of the network
 
 
 class Heard(NamedTuple):
@@ -69,25 +80,15 @@ class Heard(NamedTuple):
         return np.where(is_first, first, second), np.where(is_first, second, first)
 
 
-def exchange(message: Message, average: Average, *, needs_gain: bool) -> Heard:
-    """Send the messages and read their average. The variances lack the noise gain unless needed."""
-    weights = message.weight * ~np.isnan(message.roots)
-    # Rises are mostly near zero, so a link's error on them is small.
-    rises = filled(np.minimum(message.roots, MOST_FLOORS) - 1)
-    sent = np.array(
-        [
-            weights * rises,
-            weights,
-            (weights * message.noise) ** 2,
-            message.votes * message.is_first,
-            message.votes * ~message.is_first,
-            message.constants,
-        ]
-    )
+def exchange(sent: FloatArray, average: Average, *, needs_gain: bool) -> FloatArray:
+    """The fields of `Heard`, stacked. The variances lack the noise gain unless it is needed."""
+    from cssense.blind.fusion.kernels import read
+
     if needs_gain:
         averaged, gain = average.with_gain(sent)
     else:
-        averaged, gain = average.compact(sent, complete=True), np.ones(1)
-    total, weights, power, *rest = averaged
-    weights = weights * (power > 0)  # A noisy link can turn the sign of either.
-    return Heard(1 + ratio(total, weights, np.nan), ratio(gain * power, weights**2, 1.0), *rest)
+        averaged = average.compact(sent, complete=True)
+    heard = read(averaged.reshape(len(sent), -1)).reshape(-1, *averaged.shape[1:])
+    if needs_gain:
+        heard[1] *= np.where(gain > 0, gain, 1)
+    return heard

@@ -14,7 +14,7 @@ from cssense.blind.fusion import settings
 from cssense.blind.fusion.message import MOST_FLOORS
 from cssense.blind.fusion.screening import standard_errors
 from cssense.blind.fusion.weights import by_chance
-from cssense.blind.robust import count, dot, filled, ratio, weighted_mean
+from cssense.blind.robust import count, dot, filled, mean_of, ratio
 from cssense.blind.series.model import DB_PER_ROOT
 from cssense.blind.series.settings import FAR, MIN_NOISE, SIGNIFICANT
 from cssense.blind.series.survey import lowest_level
@@ -50,7 +50,7 @@ def learn_neighbourhood(heard: FloatArray) -> Neighbourhood:
 
     rises = _bounded((heard - floor) / noise)
     present = ~np.isnan(rises)
-    centred = filled(rises - weighted_mean(rises, np.ones(1)))
+    centred = filled(rises - mean_of(rises))
     n_shared = count(present & present[0])
     variance = ratio(dot(centred, centred), count(present))
     covariance = ratio(dot(centred, centred[0]), n_shared)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
-from cssense.blind.robust import dot, filled, fresh_steps, weighted_mean
+from cssense.blind.robust import count, dot, filled, fresh_steps, mean_of, ratio, weighted_mean
 from cssense.blind.series.settings import FAR, MARGINS_DB, MIN_NOISE, MIN_VALUES, SIGNIFICANT
 from cssense.blind.series.survey import lowest_level
 
@@ -44,7 +44,7 @@ class Loudness(NamedTuple):
     """Where a sensor hears more than its noise."""
 
     excess: FloatArray  # deviations beyond what its noise and a wandering gain reach
-    is_far: BoolArray  # beyond the margin too
+    far: FloatArray  # the root beyond which it is past the margin too
     noise: FloatArray  # that deviation, over the floor
 
 
@@ -54,7 +54,7 @@ def find_loudness(roots: FloatArray) -> Loudness:
     reach = np.maximum(floor + SIGNIFICANT * deviation, floor * np.sqrt(_MARGIN))
     noise = np.fmax(deviation / floor, MIN_NOISE)
     excess = filled(np.log(np.maximum(roots / reach, 1e-9)) / noise)
-    return Loudness(excess, roots > np.maximum(floor + FAR * deviation, floor * _MARGIN), noise)
+    return Loudness(excess, np.maximum(floor + FAR * deviation, floor * _MARGIN), noise)
 
 
 class Idle(NamedTuple):
@@ -73,17 +73,23 @@ def latest(idle: FloatArray) -> FloatArray:
 
 
 def measure_idle(
-    roots: FloatArray, is_far: BoolArray, idle: FloatArray, step: FloatArray, last: Idle
+    roots: FloatArray, far: FloatArray, idle: FloatArray, step: FloatArray, last: Idle
 ) -> Idle:
     """Count each slot by `idle`. A sensor that has too few keeps its `last` measure."""
-    n_slots = dot(idle, ~np.isnan(roots))
-    mean = weighted_mean(roots, idle, np.nan)
-    are_outliers = weighted_mean(is_far.astype(float), idle) < settings.MAX_OUTLIER_SHARE
-    near = np.where(is_far & are_outliers, np.nan, roots / mean)
-    spread = np.sqrt(weighted_mean((near - weighted_mean(near, idle)) ** 2, idle))
+    counts = np.s_[..., np.argmax(idle.reshape(-1, idle.shape[-1]).any(axis=0)) :]
+    roots, idle = roots[counts], idle[counts]
+    is_far = roots > far
+    values, weights = filled(roots), idle * ~np.isnan(roots)
+    n_slots = count(weights)
+    mean = ratio(dot(weights, values), n_slots, np.nan)
+    are_outliers = dot(is_far, idle) < settings.MAX_OUTLIER_SHARE * count(idle)
+    weights *= ~(is_far & are_outliers)
+    n_near = count(weights)
+    centred = values - ratio(dot(weights, values), n_near)
+    spread = np.sqrt(ratio(dot(weights, centred**2), n_near)) / mean
     # Rounding is noise too, even while it leaves the readings as they are.
     rounding = step / mean**3 / 3 / np.sqrt(12)
-    noise = np.maximum(mean_idle_step(near, idle) * np.sqrt(np.pi) / 2, rounding)
+    noise = np.maximum(mean_idle_step(roots, weights) / mean * np.sqrt(np.pi) / 2, rounding)
     # A floor from few slots raises later ones on average, if they are divided by it.
     mean = mean * (1 + spread**2 / np.maximum(n_slots, 1))
     new = mean, spread, np.maximum(noise, 1e-9), n_slots
@@ -91,7 +97,17 @@ def measure_idle(
     return Idle(*(np.where(is_measured, *both) for both in zip(new, last, strict=True)))
 
 
+def lag_behind(fused: FloatArray, idle: FloatArray) -> BoolArray:
+    """Whether the floors are clearly off on average, so that they will go on moving.
+
+    The `fused` roots then have an idle mean other than 1. Both that and the floors have an error.
+    """
+    mean = weighted_mean(fused, idle, 1)
+    variance = ratio(weighted_mean((fused - mean) ** 2, idle), count(idle))
+    return np.asarray(np.abs(mean - 1) > SIGNIFICANT * np.sqrt(2 * variance))
+
+
 def mean_idle_step(values: FloatArray, idle: FloatArray) -> FloatArray:
     """The mean step between fresh idle values. A slow floor cancels from it."""
     steps = fresh_steps(np.where(idle > 0.5, values, np.nan))
-    return weighted_mean(np.abs(steps), np.ones(1))
+    return mean_of(np.abs(steps))

@@ -70,8 +70,8 @@ def find_scale(
 
 def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
     """Readings with NaN for lost samples, and rounded ones spread over their step."""
-    if np.count_nonzero(energies == 0) or np.count_nonzero(scale.silence):
-        energies = np.where(energies <= scale.silence, scale.zero, energies)
+    if np.count_nonzero(is_zero := energies <= scale.silence):
+        energies = np.where(is_zero, scale.zero, energies)
     if np.count_nonzero(scale.step):
         slots = first_slot + np.arange(energies.shape[-1])
         dither = settings.DITHER * special.ndtri(uniform(scale.seed, slots))
@@ -89,11 +89,6 @@ def is_frozen(energies: FloatArray) -> BoolArray:
 def seed_of(ratios: FloatArray) -> AnyArray:
     """Seeds from the leading digits of ratios of energies, which a last digit does not change."""
     return np.asarray(np.round(np.log1p(filled(ratios)) * _SEED_RESOLUTION).astype(np.uint64))
-
-
-def coin(seed: AnyArray, slots: AnyArray) -> BoolArray:
-    """A bit of the seed for each slot. They come round after 61, which shares no period of note."""
-    return np.asarray(seed >> (slots % 61).astype(np.uint64) & np.uint64(1), dtype=bool)
 
 
 def uniform(seed: AnyArray, index: AnyArray) -> FloatArray:

@@ -8,7 +8,7 @@ What the halves have in common is then heard by two sensors or more.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, signal, special
+from scipy import ndimage, special
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import settings
@@ -18,9 +18,9 @@ from cssense.blind.robust import (
     count,
     dot,
     filled,
+    mean_of,
     quantiles,
     ratio,
-    weighted_mean,
 )
 from cssense.blind.series.settings import SIGNIFICANT
 
@@ -29,24 +29,13 @@ SOUND, STUCK, INVERTED, UNRELATED, OUTLIERS = range(len(FAULTS))
 _QUARTILES_APART = 2 * special.ndtri(0.75)  # of a Gaussian law, in deviations
 
 
-def changes(values: FloatArray, state: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """`values` less their running mean, and the `state` in which the next ones find the filter."""
-    kept = 1 - 1 / settings.VOTE_SLOTS
-    changed, state = signal.lfilter([1, -1], [1, -kept], values, zi=state)
-    return changed, state
-
-
 class Voting(NamedTuple):
-    """How a sensor turns the cube root of a reading into a level, whose `changes` are its votes."""
+    """How a sensor bounds, centres and scales a root. Its vote is that, less its running mean."""
 
     least: FloatArray
     most: FloatArray
-    mean: FloatArray
+    centre: FloatArray
     scale: FloatArray
-
-    def levels(self, roots: FloatArray) -> FloatArray:
-        """Bounded, with mean 0, and 0 for a missing reading."""
-        return filled((np.clip(roots, self.least, self.most) - self.mean) * self.scale)
 
 
 def find_voting(roots: FloatArray, is_related: BoolArray) -> tuple[Voting, FloatArray]:
@@ -55,10 +44,10 @@ def find_voting(roots: FloatArray, is_related: BoolArray) -> tuple[Voting, Float
     The signal is what lasts from one slot to the next, and the evidence is in standard errors
     beyond chance. A sensor that has none, but `is_related` to the vote, may be a lone witness.
     """
-    lower, median, upper = np.split(quantiles(roots, [0.25, 0.5, 0.75]), 3, axis=-1)
+    lower, median, upper = np.moveaxis(quantiles(roots, [0.25, 0.5, 0.75]), -1, 0)[..., None]
     reach = SIGNIFICANT * (upper - lower) / _QUARTILES_APART
     bounded = np.clip(roots, median - reach, median + reach)
-    mean = weighted_mean(bounded, np.ones(1))
+    mean = mean_of(bounded)
     centred = filled(bounded - mean) * (reach > SAME_READING * median)
     square = dot(centred, centred)
     n_values = count(~np.isnan(roots))
@@ -185,7 +174,10 @@ def _height(
 
 def _beside(values: FloatArray) -> FloatArray:
     """The mean of the slot before and the slot after."""
-    return np.asarray(ndimage.convolve1d(values, [0.5, 0, 0.5], mode="constant"))
+    total = np.zeros(values.shape)
+    total[..., 1:] = values[..., :-1]
+    total[..., :-1] += values[..., 1:]
+    return total / 2
 
 
 def is_loud(excess: FloatArray) -> BoolArray:

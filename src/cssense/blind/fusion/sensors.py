@@ -1,21 +1,24 @@
 """`Sensors`: what each one sends, and what it learns from the slots that it remembers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cssense._base.types import BoolArray, FloatArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import screening, settings
-from cssense.blind.fusion.message import MOST_FLOORS, Constants, Heard, Message, exchange
+from cssense.blind.fusion.message import MOST_FLOORS, SENDER, Constants, Heard, Votes, exchange
 from cssense.blind.fusion.noise import (
     Idle,
+    Loudness,
     find_loudness,
+    lag_behind,
     latest,
     mean_root,
     measure_idle,
     spread_of,
 )
-from cssense.blind.fusion.readings import Scale, clean, coin, find_scale, is_frozen
+from cssense.blind.fusion.readings import Scale, clean, find_scale, is_frozen
+from cssense.blind.fusion.screening import SOUND
 from cssense.blind.fusion.weights import (
     by_chance,
     given_spread,
@@ -25,6 +28,7 @@ from cssense.blind.fusion.weights import (
     renew_rise,
 )
 from cssense.blind.robust import count, filled, ratio, weighted_mean
+from cssense.blind.rows import where_rows
 from cssense.blind.series.settings import KNOWN_SLOTS, MIN_IDLE_SHARE, MIN_VALUES
 from cssense.network import Average
 
@@ -40,6 +44,19 @@ class Told(NamedTuple):
     least_zeros: float = settings.MIN_ZERO_SHARE
 
 
+class _Seen(NamedTuple):
+    """The remembered slots, as a sensor learns from them."""
+
+    energies: FloatArray
+    roots: FloatArray
+    loudness: Loudness
+    votes: Votes
+    heard: Heard
+    usual: Constants
+    busy: FloatArray
+    idle: FloatArray
+
+
 class Sensors:
     """All sensors of a network, or one radio. No array is written to: a shallow copy is a copy."""
 
@@ -48,6 +65,7 @@ class Sensors:
         self.memory, self.told = memory, told
         zeros, unknown, no = np.zeros(shape), np.full(shape, np.nan), np.zeros(shape, bool)
         self.scale = Scale.plain(shape)
+        self.far = zeros + np.inf  # the root beyond which a reading is far
         self.idle = Idle(unknown, unknown, unknown, zeros)
         self.noise = zeros + (1 if told.dof is None else spread_of(told.dof))
         # The roots that it divides by, and that a given mean stands for.
@@ -57,114 +75,165 @@ class Sensors:
         self.rise = zeros + 1
         self.weight = (1 if told.mean else settings.LEAST_WEIGHT) / self.noise
         self.voting = screening.Voting(zeros, zeros, zeros, zeros)
-        self.vote_state = zeros
+        self.vote_means = zeros.ravel()
         self.standing = screening.Standing(no, no, no, no, no)
-        self.fault = np.full(shape, screening.SOUND)
+        self.fault = np.full(shape, SOUND)
         self.constants = Constants(*[zeros] * len(Constants._fields))
+        self.is_settled = no  # It takes part, is not suspect, and has a steady rise and floor.
         self.n_slots = self.n_new = 0  # in all, and since it last learnt
+        self.senders = self._senders()
         # The remembered slots, in parts.
-        self.own: tuple[FloatArray, ...] = ()  # energies, votes, those cast, and their half
-        self.heard: tuple[FloatArray, ...] = ()  # the fields of `Heard`
+        self.own: tuple[FloatArray, ...] = ()  # energies
+        self.votes: tuple[FloatArray, ...] = ()  # the fields of `Votes`
+        self.heard: tuple[FloatArray, ...] = ()  # those of `Heard`
 
     def fuse(self, energies: FloatArray, average: Average) -> Heard:
         """Send the next slots."""
-        slots = self.n_slots + np.arange(energies.shape[-1])
-        roots = np.cbrt(clean(energies, self.scale, self.n_slots))
+        from cssense.blind.fusion.kernels import write
+
+        shape = energies.shape
+        roots = np.cbrt(clean(energies, self.scale, self.n_slots), order="C")
         if np.count_nonzero(lacks_floor := np.isnan(self.floor)):
             first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
             self.floor = np.where(lacks_floor, first, self.floor)
-        votes, vote_state = screening.changes(self.voting.levels(roots), self.vote_state)
-        is_first = coin(self.scale.seed, slots)
-        constants = self.constants.by_slot(slots, is_first)
-        cast = votes * (self.fault == screening.SOUND)
-        message = Message(roots / self.floor, self.weight, self.noise, cast, is_first, constants)
+            self.senders = self._senders()
+        rows = roots.reshape(-1, shape[-1])
+        sent, votes, vote_means = write(rows, self.senders, self.vote_means, self.n_slots)
         # The series model learns a steady network's noise gain, unless it is told the noise.
         needs_gain = average.can_change or self.told.dof is not None
-        heard = exchange(message, average, needs_gain=needs_gain)
-        self.vote_state = vote_state  # only now, as a radio stops at the average and comes back
-        self.own += (np.array([energies, votes, cast, is_first]),)
-        self.heard += (np.array(heard),)
-        self.n_slots += len(slots)
-        self.n_new += len(slots)
-        return heard
+        heard = exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
+        self.vote_means = vote_means  # only now, as a radio stops at the average and comes back
+        self.own += (energies.copy(),)
+        self.votes += (votes,)
+        self.heard += (heard,)
+        self.n_slots += shape[-1]
+        self.n_new += shape[-1]
+        return Heard(*heard)
 
     @property
     def energies(self) -> FloatArray:
         """Those that are remembered."""
-        return np.concatenate([part[0] for part in self.own], axis=-1)[..., -self.memory :]
+        return self._remembered(self.own)
 
     def hear_different_users(self) -> bool:
         """By the remembered votes, which only a place that has all sensors' rows can compare."""
-        votes = np.concatenate([part[1] for part in self.own], axis=-1)
-        is_enough = votes.shape[-2] >= 4 and votes.shape[-1] >= settings.LEAST_COMPARED_SLOTS
-        return is_enough and screening.hear_different_users(votes)
+        *rows, _ = self.fault.shape
+        if rows[-1] < 4 or min(self.n_slots, self.memory) < settings.LEAST_COMPARED_SLOTS:
+            return False
+        return screening.hear_different_users(self._remembered(self.votes)[0].reshape(*rows, -1))
 
-    def learn(self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray) -> FloatArray:
+    def _remembered(self, parts: tuple[FloatArray, ...]) -> FloatArray:
+        whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        return whole[..., -self.memory :]
+
+    def _senders(self) -> AnyArray:
+        senders = np.empty(self.fault.shape, SENDER)
+        senders["floor"] = self.floor
+        senders["weight"] = self.weight
+        senders["noise"] = self.noise
+        senders["is_sound"] = self.fault == SOUND
+        senders["seed"] = self.scale.seed
+        senders["constants"] = np.stack(self.constants, axis=-1)
+        for name, column in self.voting._asdict().items():
+            senders[name] = column
+        return senders.ravel()
+
+    def learn(
+        self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray, is_refitted: BoolArray
+    ) -> tuple[FloatArray, BoolArray]:
         """Learn from the remembered slots, which were `busy` with that probability.
 
+        All sensors follow their floors, and those whose series `is_refitted` learn the rest again.
         Where the floor `is_given`, it stays within that. Returns the column by which the new floors
-        divide the fused energies.
+        divide the fused roots, and where those so far are to be forgotten.
         """
-        own = np.concatenate(self.own, axis=-1)[..., -self.memory :]
-        received = np.concatenate(self.heard, axis=-1)[..., -self.memory :]
-        energies, votes, cast, is_first = own
+        energies, votes, received = map(self._remembered, (self.own, self.votes, self.heard))
         heard = Heard(*received)
         slots = self.n_slots + np.arange(-energies.shape[-1], 0)
         usual = Constants.heard(heard.constants[..., -self.n_new :], slots[-self.n_new :])
         idle = (1 - busy) * ~np.isnan(heard.roots)
+        learns_all = np.broadcast_to(is_refitted, self.fault.shape)[..., 0]
 
-        # How to take its readings.
-        had_noise = self.told.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
-        scale = find_scale(energies, had_noise, self.scale.silence, self.told.least_zeros)
-        self.scale = scale.shared(usual.noise_gain)
+        had_silence = self.scale.silence > 0
+        if learns_all.any():
+            loudness = self._inspect_readings(learns_all, energies, slots[0], usual)
         roots = np.cbrt(clean(energies, self.scale, slots[0]))
-        # Seen alone, its readings need the whole dither.
-        alone = np.cbrt(clean(energies, scale, slots[0])) if scale.step.any() else roots
-        loudness = find_loudness(alone)
-
-        # Its noise and its floor.
-        spread = np.fmin(loudness.noise, self.idle.noise)
-        if self.told.dof is None:
-            self.noise = relative_noise(self.idle.noise, self.idle.n_slots, usual.noise)
-        else:
-            spread = given_spread(self.noise, spread, count(~np.isnan(roots)))
-        self.given_floor = mean_root(spread)
         has_floor = count(idle) >= self.told.least_idle * count(~np.isnan(heard.roots))
         recent = latest(idle) * has_floor
-        self.idle = measure_idle(roots, loudness.is_far, recent, scale.step, self.idle)
+        self.idle = measure_idle(roots, self.far, recent, self.scale.step, self.idle)
         moved = self._move_floors(heard.roots, recent, filled(usual.noise), is_given)
-        received[0] /= moved
+        if learns_all.any():
+            own_votes = Votes(*votes.reshape(-1, *energies.shape))
+            seen = _Seen(energies, roots, loudness, own_votes, heard, usual, busy, idle)
+            self._weigh(learns_all, seen, two_states, is_given)
+        self.is_settled = self.is_settled & ~lag_behind(heard.roots, recent)
 
-        # Whether it takes part.
-        self.voting, evidence = screening.find_voting(roots, self.standing.is_related)
-        hears = (evidence > 0) | self.standing.is_related | screening.is_loud(loudness.excess)
+        # The noise of a sensor that has fallen silent would stand out of all later readings.
+        fell_silent = (self.scale.silence > 0) & ~had_silence
+        is_obsolete = fell_silent.reshape(*moved.shape[:-1], -1).any(axis=-1, keepdims=True)
+        fused = np.where(is_obsolete, np.nan, heard.roots / moved)
+        received = np.array(heard._replace(roots=fused))
+        self.own, self.votes, self.heard, self.n_new = (energies,), (votes,), (received,), 0
+        self.senders = self._senders()
+        return moved, np.asarray(is_obsolete)
+
+    def _renew(self, rows: BoolArray, **learnt: Any) -> None:
+        """Set these attributes, for some sensors."""
+        for name, value in learnt.items():
+            setattr(self, name, where_rows(rows, value, getattr(self, name)))
+
+    def _inspect_readings(
+        self, rows: BoolArray, energies: FloatArray, first_slot: int, usual: Constants
+    ) -> Loudness:
+        """Learn how to take the readings, and their noise."""
+        had_noise = self.told.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
+        scale = find_scale(energies, had_noise, self.scale.silence, self.told.least_zeros)
+        # Seen alone, its readings need the whole dither.
+        roots = np.cbrt(clean(energies, scale, first_slot))
+        loudness = find_loudness(roots)
+        spread, noise = np.fmin(loudness.noise, self.idle.noise), self.noise
+        if self.told.dof is None:
+            noise = relative_noise(self.idle.noise, self.idle.n_slots, usual.noise)
+        else:
+            spread = given_spread(self.noise, spread, count(~np.isnan(roots)))
+        scale = scale.shared(usual.noise_gain)
+        self._renew(rows, scale=scale, far=loudness.far, noise=noise, given_floor=mean_root(spread))
+        return loudness
+
+    def _weigh(
+        self, rows: BoolArray, seen: _Seen, two_states: BoolArray, is_given: BoolArray
+    ) -> None:
+        """Learn whether to take part, and with what weight."""
+        energies, roots, loudness, votes, heard, usual, busy, idle = seen
+        is_far, standing, fault = roots > self.far, self.standing, self.fault
+        voting, evidence = screening.find_voting(roots, standing.is_related)
+        hears = (evidence > 0) | standing.is_related | screening.is_loud(loudness.excess)
         is_stuck = is_frozen(energies) & self.told.screening
         if self.told.screening and energies.shape[-1] >= KNOWN_SLOTS:
-            halves = screening.without_own(cast, *heard.halves(is_first > 0))
-            self.standing = screening.compare(votes, loudness.excess, hears, halves, self.standing)
-            fault = screening.name_faults(self.standing, usual.standing, loudness.is_far)
-            self.fault = np.where(is_stuck & two_states, screening.STUCK, fault)
-        is_sound = (self.fault == screening.SOUND) & ~is_stuck
+            halves = screening.without_own(votes.cast, *heard.halves(votes.is_first > 0))
+            standing = screening.compare(votes.all, loudness.excess, hears, halves, standing)
+            fault = screening.name_faults(standing, usual.standing, is_far)
+            fault = np.where(is_stuck & two_states, screening.STUCK, fault)
+        is_sound = (fault == SOUND) & ~is_stuck
         takes_part = is_sound & (self.idle.n_slots > 0)
+        self._renew(rows, voting=voting, standing=standing, fault=fault)
 
-        # Its weight.
         own_rise = measure_rise((roots / self.floor - 1) / self.idle.noise, busy)
-        self.rise, own_rise = renew_rise(own_rise, usual, self.rise, two_states, evidence)
-        is_missed = is_drowned(loudness.is_far, idle) & ~self.standing.others_hear
-        rise = np.maximum(self.rise, is_missed * np.where(two_states, 1, settings.MAX_RISE))
+        rise, own_rise = renew_rise(own_rise, usual, self.rise, two_states, evidence)
+        is_missed = is_drowned(is_far, idle) & ~standing.others_hear
+        raised = np.maximum(rise, is_missed * np.where(two_states, 1, settings.MAX_RISE))
         has_weight = takes_part | (is_sound & is_given)
-        self.weight = np.where(has_weight, rise, settings.LEAST_WEIGHT) / self.noise
-
-        self.constants = Constants(
+        constants = Constants(
             takes_part=1.0 * takes_part,
             log_noise=takes_part * filled(np.log(self.idle.noise)),
             rise=takes_part * own_rise.height,
             rise_variance=takes_part * own_rise.error**2,
-            standing=np.where(self.standing.is_suspect, -1.0, hears),
+            standing=np.where(standing.is_suspect, -1.0, hears),
             noise_gain=np.ones(takes_part.shape),
         )
-        self.own, self.heard, self.n_new = (own,), (received,), 0
-        return moved**3
+        weight = np.where(has_weight, raised, settings.LEAST_WEIGHT) / self.noise
+        is_settled = takes_part & ~standing.is_suspect & ~own_rise.changes
+        self._renew(rows, rise=rise, weight=weight, constants=constants, is_settled=is_settled)
 
     def _move_floors(
         self, fused: FloatArray, idle: FloatArray, noise: FloatArray, is_given: BoolArray

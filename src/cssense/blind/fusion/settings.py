@@ -39,6 +39,9 @@ MIN_RISE, MAX_RISE = 0.01, 6.0
 MAX_NOISE_RATIO = 20.0
 # Standard errors are measured on so many blocks of the memory, as neighbouring slots are alike.
 N_BLOCKS = 8
+# A rise is steady if the variance of those blocks is at most so many times that of the noise.
+# Noise that is half as large again on busy slots exceeds it in under 1 % of memories.
+STEADY_SCATTER = 4.0
 # A sensor with far readings in this share of the idle slots is drowned by deaf ones.
 DROWNED_SHARE = 0.005
 
@@ -46,7 +49,10 @@ DROWNED_SHARE = 0.005
 
 # A vote is a reading's change from the mean of about so many slots, so a floor drops out of it.
 VOTE_SLOTS = 16
-# That mean catches up with a burst, so votes are alike for about half as long.
+# The bits of a sensor's seed say in which half it votes. They come round after so many slots, which
+# shares no period of note.
+COIN_SLOTS = 61
+# A vote's mean catches up with a burst, so votes are alike for about half as long.
 ALIKE_VOTES = VOTE_SLOTS // 2
 # Votes are scaled for each sensor's signal to count the same, down to this share of its variance.
 MIN_SIGNAL_SHARE = 0.1

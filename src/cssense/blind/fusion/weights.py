@@ -58,6 +58,11 @@ class Rise(NamedTuple):
     error: FloatArray
     n_slots: FloatArray  # how many slots' worth of contrast it rests on
 
+    @property
+    def changes(self) -> BoolArray:
+        """Whether it scatters more than noise explains, as when the sensor moves."""
+        return np.asarray(self.error**2 * self.n_slots > settings.STEADY_SCATTER)
+
 
 def measure_rise(z: FloatArray, busy: FloatArray) -> Rise:
     """Regress `z` on P(busy) within blocks of slots, so that a drifting floor drops out.

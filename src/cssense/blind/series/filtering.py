@@ -127,11 +127,11 @@ def forward(
         offset = levels[t] - slot.floor
 
         if math.isnan(offset):
-            slot.z = np.nan
+            slot.z = slot.density = np.nan
             slot.filtered = busy = 1 - will_idle
             continue
         if offset == math.inf:
-            likelihood *= joint[FAR_KIND]
+            slot.density = joint[FAR_KIND]
             for kind in range(N_KINDS):
                 joint[kind] = kind == FAR_KIND
             slot.z = np.inf
@@ -163,7 +163,7 @@ def forward(
             for kind in range(N_KINDS):
                 joint[kind] = joint[kind] * inverse + _LEAST
                 busy += joint[kind]
-            likelihood *= total
+            slot.density = total
             slot.z = z
             slot.filtered = busy = min(busy, 1.0)
             slot.impulse = impulse / if_idle
@@ -181,6 +181,7 @@ def forward(
             belief.variance -= information * belief.variance**2
             _follow_steps(belief, model, levels[t], offset, z)
 
+        likelihood *= slot.density
         if not 1e-100 < likelihood < 1e100:
             log_likelihood += math.log(likelihood)
             likelihood = 1.0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense.blind.rows import where_rows
 from cssense.blind.series import settings, starts
 from cssense.blind.series.model import (
     FAR_KIND,
@@ -17,9 +18,7 @@ from cssense.blind.series.model import (
     SUMS,
     Series,
     copy_of,
-    either,
     level_of,
-    side_by_side,
 )
 from cssense.blind.series.survey import Options, Survey
 
@@ -49,11 +48,7 @@ def fit(
 
     is_fresh = np.cumsum(~np.isnan(series.levels), axis=1) % found.smoothing == 0
     series = series._replace(levels=np.where(is_fresh, series.levels, np.nan))
-    candidates = [starts.without_weak_signal(blank, series, options)]
-    if last is not None:
-        floor = starts.with_floor(blank, series, last[1], options.wander_db)
-        candidates.append(starts.with_signal_like(floor, last[0]))
-    models = side_by_side(candidates + starts.cold_starts(blank, series, options.wander_db))
+    models = starts.first_models(blank, series, options, last)
     merits, sums = np.empty(models.shape), np.zeros(models.shape, SUMS)
     improve(*series, models, merits, sums)
     models["smoothing"] = found.smoothing
@@ -64,7 +59,7 @@ def fit(
     is_weak = is_likelier & _is_no_step(models[best], sums[best], options)
     has_bursts = np.asarray(np.isposinf(series.levels).any(axis=1))
     return Fit(
-        model=either(is_weak, models[best], _expecting_bursts(models[:, 0], blank, has_bursts)),
+        model=where_rows(is_weak, models[best], _expecting_bursts(models[:, 0], blank, has_bursts)),
         with_weak=models[best],
         is_weak=is_weak,
         two_states=has_bursts | is_weak,
@@ -107,7 +102,8 @@ def _expecting_bursts(models: AnyArray, blank: AnyArray, has_bursts: BoolArray) 
     new = copy_of(models)
     new["margin"] = blank["margin"]
     new["shares"][:, STEADY] = 0
-    new["shares"][~has_bursts] = _STANDS_OUT / _STANDS_OUT.sum()
+    new["shares"][~has_bursts] = _STANDS_OUT
+    new["shares"] /= new["shares"].sum(axis=1, keepdims=True)
     new["alpha"][~has_bursts] = settings.FIRST_ALPHA
     new["beta"][~has_bursts] = settings.FIRST_BETA
     return new

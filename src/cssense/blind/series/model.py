@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense._base.types import AnyArray, FloatArray
 from cssense.blind.series import settings
 
 N_KINDS = len(settings.RUNGS) + 2
@@ -84,6 +84,7 @@ SLOT = _record(
     "floor",  # as predicted from the earlier slots
     "z",  # deviations above it; NaN for a missing value
     "odds",  # of busy, from the earlier slots, as they bear on a z near the threshold
+    "density",  # of its level, given the earlier slots
     "filtered",  # P(busy | this slot and the earlier ones)
     "busy",  # P(busy | all slots)
     "impulse",  # P(an impulse | idle)
@@ -122,11 +123,6 @@ def new_models(n_series: int) -> AnyArray:
     models["hold"] = 0.5
     models["shares"] = 1 / N_KINDS
     return models
-
-
-def either(condition: BoolArray, chosen: AnyArray, other: AnyArray) -> AnyArray:
-    """`np.where` for records. NumPy would first compare their types, which takes far longer."""
-    return np.where(condition[..., None], _numbers(chosen), _numbers(other)).view(other.dtype)[:, 0]
 
 
 def side_by_side(models: list[AnyArray]) -> AnyArray:

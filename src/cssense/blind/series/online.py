@@ -1,20 +1,24 @@
 """`SeriesModel`: judging new slots, and learning again from the remembered ones."""
 
+import copy
 from enum import IntEnum
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
-from cssense.blind.robust import count, weighted_mean
+from cssense.blind.robust import count, kept_through, weighted_mean
+from cssense.blind.rows import put_rows, take_rows, where_rows
 from cssense.blind.series import settings
+from cssense.blind.series.changes import has_changed
 from cssense.blind.series.fit import Fit, first_fit, fit
-from cssense.blind.series.model import DB_PER_ROOT, Series, copy_of, either, level_of
+from cssense.blind.series.model import DB_PER_ROOT, Series, copy_of, level_of
 from cssense.blind.series.passes import Pass, smooth
-from cssense.blind.series.rule import make_rule, predict
+from cssense.blind.series.rule import make_rule
 from cssense.blind.series.survey import Options, Survey, is_held, survey, switches_sharply
 
-Rows = TypeVar("Rows", bound=tuple[AnyArray, ...])
+# What a refit reads or changes, with a row for each series.
+_BY_ROW = "floor", "given_root", "usual_variance", "since_weak", "survey", "fit", "belief", "rule"
 
 
 class Floor(IntEnum):
@@ -44,8 +48,17 @@ class Verdicts(NamedTuple):
     two_states: FloatArray  # 1 or 0
 
 
+class Past(NamedTuple):
+    """The remembered slots."""
+
+    roots: FloatArray  # NaN for a held reading
+    variances: FloatArray
+    busy: FloatArray
+    densities: FloatArray  # of their levels, as they were predicted
+
+
 class SeriesModel:
-    """Some series, each with its own model. No array is written to: a shallow copy is a copy."""
+    """Some series, each with its own model."""
 
     def __init__(self, n_series: int, memory: int, options: Options, given: Given) -> None:
         self.memory, self.options, self.given = memory, options, given
@@ -55,9 +68,11 @@ class SeriesModel:
         self.usual_variance = ones / DB_PER_ROOT**2  # that of a noise of 1 dB
         self.since_weak = np.full(n_series, np.inf)  # slots since a fit found a weak signal
         self.may_hide_signal = False  # A margin that it chose covers a level that switches.
-        self.past: tuple[FloatArray, ...] = ()  # in parts: cube roots, variances and P(busy)
-        self.n_new = 0  # slots since the last refit
-        self.last = np.full((3, n_series, 1), np.nan)  # the last slot's root, score and p-value
+        self.past: tuple[FloatArray, ...] = ()  # the fields of `Past`, in parts
+        self.n_new = 0  # slots since the last refit or review
+        self.since_change = np.zeros(n_series)  # slots since a review found one, or since the start
+        self.since_due = 0  # slots since a review refitted all series
+        self.last = np.full((n_series, 3), np.nan)  # the last slot's root, score and p-value
 
         # Without a reference, no slot has a level or a decision.
         reference = ones * (1 if given.floor and given.noise else np.nan)
@@ -70,43 +85,100 @@ class SeriesModel:
         self.belief = seen.belief
         self.rule = make_rule(self.fit.model, self.fit.is_weak, seen)
 
-    def judge(self, energies: FloatArray, variances: FloatArray) -> Verdicts:
-        """Filter the next slots. `variances` are those of their noise, in any fixed unit."""
+    def __copy__(self) -> "SeriesModel":
+        twin = object.__new__(SeriesModel)
+        vars(twin).update(vars(self), belief=copy_of(self.belief), last=self.last.copy())
+        return twin
+
+    def judge(
+        self, roots: FloatArray, variances: FloatArray, n_wanted: int | None = None
+    ) -> FloatArray:
+        """Filter the cube roots of the next energies. Returns the fields of `Verdicts`, stacked.
+
+        `variances` are those of their noise, in any fixed unit. Only the last `n_wanted` slots need
+        a p-value.
+        """
         from cssense.blind.series.scoring import judge
 
-        roots, model = np.cbrt(energies), self.fit.model
-        held = is_held(roots, self.last[0])
-        fresh = np.where(held, np.nan, roots)
-        levels = self.survey.levels(fresh)
-        self.belief = copy_of(self.belief)
-        found = judge(levels, variances / self.usual_variance, model, self.belief, *self.rule)
-        if np.count_nonzero(held):  # A held reading keeps its decision.
-            sources = np.maximum.accumulate(np.arange(1, held.shape[1] + 1) * ~held, axis=1)
-            earlier = np.concatenate([self.last[1:], found[:2]], axis=-1)
-            found[:2] = np.take_along_axis(earlier, sources[None], axis=-1)
-        score, p_value, busy = found
-        self.last = np.array([roots[:, -1:], score[:, -1:], p_value[:, -1:]])
-        self.past += (np.array([fresh, variances, busy]),)
-        self.n_new += roots.shape[1]
-        busy_next = predict(busy, model["alpha"][:, None], model["beta"][:, None])
-        return Verdicts(score, p_value, busy, busy_next, self.fit.two_states[:, None] + 0 * busy)
+        n_slots = roots.shape[1]
+        found, past = judge(
+            roots,
+            variances,
+            n_slots if n_wanted is None else n_wanted,
+            self.last,
+            self.survey.reference,
+            self.usual_variance,
+            self.fit.two_states,
+            self.fit.model,
+            self.belief,
+            *self.rule,
+        )
+        self.past += (past,)
+        self.n_new += n_slots
+        return found
 
-    def rescale(self, factor: FloatArray) -> None:
-        """From now on, energies come divided by this column."""
-        root = np.cbrt(factor)
-        self.survey = self.survey._replace(reference=self.survey.reference / root)
-        self.given_root = self.given_root / root
-        self.past = tuple(np.array([part[0] / root, *part[1:]]) for part in self.past)
+    def rescale(self, factor: FloatArray, forgets: BoolArray) -> None:
+        """From now on, roots come divided by this column. Where it `forgets`, the past is lost."""
+        self.survey = self.survey._replace(reference=self.survey.reference / factor)
+        self.given_root = self.given_root / factor
+        past = self._remembered()
+        roots = np.where(forgets, np.nan, past.roots / factor)
+        self.past = (np.array(past._replace(roots=roots)),)
 
     def replace_past(self, roots: FloatArray, variances: FloatArray) -> None:
         """Put these in place of the remembered slots, as when they have been fused anew."""
-        labels = np.concatenate([part[2] for part in self.past], axis=-1)[:, -roots.shape[1] :]
-        held = is_held(roots, np.full((len(roots), 1), np.nan))
-        self.past = (np.array([np.where(held, np.nan, roots), variances, labels]),)
+        fresh = np.where(is_held(roots), np.nan, roots)
+        self.past = (np.array(self._remembered()._replace(roots=fresh, variances=variances)),)
 
-    def refit(self, least_margin: FloatArray | None = None) -> FloatArray:
-        """Learn from the remembered slots, and return their P(busy)."""
-        roots, variances, labels = np.concatenate(self.past, axis=-1)[..., -self.memory :]
+    def _remembered(self) -> Past:
+        return Past(*np.concatenate(self.past, axis=-1)[..., -self.memory :])
+
+    def refit(self, least_margin: FloatArray | None = None) -> None:
+        """Learn from the remembered slots."""
+        self._refit_rows(np.ones(len(self.floor), bool), least_margin)
+
+    def review(self, is_asked: BoolArray) -> BoolArray:
+        """Refit the series that need it, and return which those are.
+
+        They are those for which it `is_asked`, whose memory holds a change, or whose floor is in
+        doubt. The others are refitted now and then, for changes too slow to show.
+        """
+        roots, _, busy, densities = self._remembered()
+        is_new = has_changed(roots, busy, densities, self.n_new)
+        self.since_change = np.where(is_new, 0, self.since_change + self.n_new)
+        self.since_due += self.n_new
+        is_due = self.since_due >= settings.MEMORIES_PER_REFIT * self.memory
+        self.since_due *= not is_due
+        is_in_doubt = (self.floor == Floor.UNKNOWN) | (self.floor == Floor.HELD)
+        holds_change = self.since_change < self.memory + self.n_new
+        rows = is_asked | holds_change | is_in_doubt | is_due
+        self._refit_rows(rows)
+        return np.asarray(rows)
+
+    @property
+    def busy(self) -> FloatArray:
+        """P(busy) of the remembered slots. A burst that hides the floor fills them all."""
+        past = self._remembered()
+        busy = kept_through(past.busy, np.isnan(past.roots))  # A held reading keeps its label.
+        return np.where((self.floor == Floor.HELD)[:, None], 1, busy)
+
+    def _refit_rows(self, rows: BoolArray, least_margin: FloatArray | None = None) -> None:
+        past = self._remembered()
+        self.since_weak = np.where(self.fit.is_weak & ~rows, 0, self.since_weak + self.n_new)
+        self.may_hide_signal = False
+        if rows.any():
+            part = copy.copy(self)
+            vars(part).update({name: take_rows(getattr(self, name), rows) for name in _BY_ROW})
+            labels = part._learn(take_rows(past, rows), least_margin)
+            for name in _BY_ROW:
+                setattr(self, name, put_rows(getattr(self, name), rows, getattr(part, name)))
+            self.may_hide_signal = part.may_hide_signal
+            past = past._replace(busy=put_rows(past.busy, rows, labels))
+        self.past, self.n_new = (np.array(past),), 0
+
+    def _learn(self, past: Past, least_margin: FloatArray | None) -> FloatArray:
+        """Refit all series, and return the new P(busy) of the `past`."""
+        roots, variances, labels, _ = past
         present, recent = ~np.isnan(roots), np.s_[:, -self.n_new :]
         usual = np.exp(weighted_mean(np.log(variances[recent]), present[recent], np.nan))
         usual = np.where(np.isnan(usual), self.usual_variance, usual)
@@ -128,14 +200,11 @@ class SeriesModel:
         states = Floor.GIVEN, Floor.HELD, Floor.LEARNT
         self.floor = np.select([is_given, is_hidden, is_firm], states, Floor.UNKNOWN)
 
-        self.may_hide_signal = False
         if self.options.margin_db is None and found.margin.any():
             is_within = (series.levels < found.margin) & (found.margin > 0)
             within = np.where(is_within, series.levels, np.nan)[recent]
             self.may_hide_signal = bool(switches_sharply(within).any())
-        labels = np.where(adopts[:, None], seen.slots["busy"], labels)
-        self.past, self.n_new = (np.array([roots, variances, labels]),), 0
-        return np.where(is_hidden[:, None], 1, labels)
+        return np.where(adopts[:, None], seen.slots["busy"], labels)
 
     def _fit(
         self, series: Series, found: Survey, usual: FloatArray, labels: FloatArray
@@ -163,7 +232,7 @@ class SeriesModel:
             # A higher level that does not switch is a burst, however well it fits as a floor.
             may_be_floor = is_near | (height < 0) | _switches(free, seen)
             stands = is_given & ~(may_be_floor & (free.merit - best.merit > settings.DECISIVE))
-            best = _where(stands, best, free)
+            best = where_rows(stands, best, free)
             is_given = is_given & (stands | is_near)
         return best, smooth(series, best.model), is_given
 
@@ -188,26 +257,16 @@ class SeriesModel:
     def _adopt(
         self, rows: BoolArray, new: Fit, found: Survey, seen: Pass, usual: FloatArray
     ) -> None:
-        self.since_weak = np.where(new.is_weak, 0, self.since_weak + self.n_new)
+        self.since_weak = np.where(new.is_weak, 0, self.since_weak)
         expects_weak = self.since_weak <= settings.WEAK_SIGNAL_MEMORIES * self.memory
         model = copy_of(new.model)
         model["max_step"][expects_weak & (model["margin"] < 0)] = 0
-        self.fit = _where(rows, new._replace(model=model), self.fit)
-        self.survey = _where(rows, found, self.survey)
-        self.rule = _where(rows, make_rule(model, new.is_weak, seen), self.rule)
-        self.belief = either(rows, seen.belief, self.belief)
+        self.fit = where_rows(rows, new._replace(model=model), self.fit)
+        self.survey = where_rows(rows, found, self.survey)
+        self.rule = where_rows(rows, make_rule(model, new.is_weak, seen), self.rule)
+        self.belief = where_rows(rows, seen.belief, self.belief)
         self.usual_variance = np.where(rows[:, None], usual, self.usual_variance)
 
 
 def _switches(fitted: Fit, seen: Pass) -> BoolArray:
     return np.asarray(fitted.is_sure & (seen.n_gaps >= settings.MIN_RECURRENCES))
-
-
-def _where(rows: BoolArray, chosen: Rows, other: Rows) -> Rows:
-    """`np.where` on the rows of each field."""
-    if rows.all():
-        return chosen
-    merged = type(other)(*(field.copy() for field in other))
-    for field, values in zip(merged, chosen, strict=True):
-        field[rows] = values[rows]
-    return merged

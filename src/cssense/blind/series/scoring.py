@@ -7,9 +7,10 @@ import numpy as np
 
 from cssense._base.jit import helper, kernel
 from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense.blind.robust import SAME_READING
 from cssense.blind.series.filtering import forward, locate, look_up
 from cssense.blind.series.laws import IMPULSE_TAIL, Z_GRID
-from cssense.blind.series.model import N_KINDS, SLOT
+from cssense.blind.series.model import DB_PER_ROOT, N_KINDS, SLOT
 from cssense.blind.series.rule import NOMINAL_LOG_ODDS
 
 _LAST = len(Z_GRID) - 1
@@ -18,8 +19,13 @@ _WITHIN_MARGIN = -20.0  # the highest score there: odds of two in a billion
 
 @kernel
 def judge(
-    levels: FloatArray,
+    roots: FloatArray,
     variances: FloatArray,
+    n_wanted: int,
+    last: FloatArray,
+    reference: FloatArray,
+    usual_variance: FloatArray,
+    two_states: BoolArray,
     models: AnyArray,
     beliefs: AnyArray,
     is_weak: BoolArray,
@@ -28,36 +34,65 @@ def judge(
     shares: FloatArray,
     dof: FloatArray,
     widening: FloatArray,
-) -> FloatArray:
-    """Move `beliefs` on over `levels`. The arguments from `is_weak` on are a `Rule`.
+) -> tuple[FloatArray, FloatArray]:
+    """Move `beliefs` on over the slots. The arguments from `is_weak` on are a `Rule`.
 
-    Returns three arrays like `levels`: the score, its p-value and P(busy).
+    Returns the fields of `Verdicts` and of `Past`, stacked. Only the last `n_wanted` slots are sure
+    to get a p-value. `last` holds each series' last root, score and p-value, and moves on too.
     """
-    n_series, n_slots = levels.shape
-    found = np.full((3, n_series, n_slots), np.nan)
-    kinds = np.zeros((n_slots + 1, N_KINDS))
-    slots = np.empty(n_slots, SLOT)
+    n_series, n_slots = roots.shape
+    found, past = np.full((5, n_series, n_slots), np.nan), np.empty((4, n_series, n_slots))
+    kinds, slots = np.zeros((n_slots + 1, N_KINDS)), np.empty(n_slots, SLOT)
+    levels, relative = np.empty(n_slots), np.empty(n_slots)
+    is_held = np.ones(n_slots + 1, np.bool_)  # The slot after the last one may be.
     for row in range(n_series):
         model = models[row]
-        forward(levels[row], variances[row], model, beliefs[row], slots, kinds)
+        for t in range(n_slots):
+            root = roots[row, t]
+            is_held[t] = abs(root - last[row, 0]) <= SAME_READING * abs(root)
+            last[row, 0] = root
+            past[0, row, t] = np.nan if is_held[t] else root
+            past[1, row, t] = variances[row, t]
+            levels[t] = DB_PER_ROOT * (past[0, row, t] / reference[row, 0] - 1)
+            relative[t] = variances[row, t] / usual_variance[row, 0]
+        forward(levels, relative, model, beliefs[row], slots, kinds)
+
         for t in range(n_slots):
             slot = slots[t]
-            found[2, row, t] = slot.filtered
-            if math.isnan(slot.z):
-                continue
-            log_odds = math.log(slot.odds) if is_weak[row] else NOMINAL_LOG_ODDS
-            score = look_up(ratios[row], *locate(slot.z / widening[row])) + log_odds
-            if levels[row, t] - slot.floor <= model.margin:
-                found[0, row, t] = _WITHIN_MARGIN + min(score, 0.0)
-                found[1, row, t] = 1.0
-                continue
-            p_value = 0.0
-            for k in range(predictions.shape[1]):
-                if shares[row, k] > 0:
-                    needed = score - predictions[row, k]
-                    p_value += shares[row, k] * _idle_tail(needed, ratios[row], model, dof[row])
-            found[0, row, t], found[1, row, t] = score, min(p_value, 1.0)
-    return found
+            if not is_held[t]:  # A held reading keeps its decision.
+                score = p_value = np.nan
+                if not math.isnan(slot.z):
+                    log_odds = math.log(slot.odds) if is_weak[row] else NOMINAL_LOG_ODDS
+                    score = look_up(ratios[row], *locate(slot.z / widening[row])) + log_odds
+                    if levels[t] - slot.floor <= model.margin:
+                        score, p_value = _WITHIN_MARGIN + min(score, 0.0), 1.0
+                    elif t >= n_slots - n_wanted or is_held[t + 1]:
+                        tables = ratios[row], predictions[row], shares[row]
+                        p_value = _p_value(score, *tables, model, dof[row])
+                last[row, 1], last[row, 2] = score, p_value
+            found[0, row, t], found[1, row, t] = last[row, 1], last[row, 2]
+            found[2, row, t] = past[2, row, t] = slot.filtered
+            found[3, row, t] = model.beta + slot.filtered * (1 - model.alpha - model.beta)
+            found[4, row, t] = two_states[row]
+            past[3, row, t] = slot.density
+    return found, past
+
+
+@helper
+def _p_value(
+    score: float,
+    ratio: FloatArray,
+    predictions: FloatArray,
+    shares: FloatArray,
+    model: Any,
+    dof: float,
+) -> float:
+    """The idle tail, averaged over the log-odds that are predicted for idle slots."""
+    p_value = 0.0
+    for k in range(len(predictions)):
+        if shares[k] > 0:
+            p_value += shares[k] * _idle_tail(score - predictions[k], ratio, model, dof)
+    return min(p_value, 1.0)
 
 
 @helper

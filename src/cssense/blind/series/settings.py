@@ -91,6 +91,10 @@ PRIOR_RATE, PRIOR_SLOTS = 0.15, 8.0
 
 # --- Fitting ----------------------------------------------------------------------------------
 
+# A series in which no change shows is refitted once in so many memories.
+MEMORIES_PER_REFIT = 2
+# A change is held against the scatter of so many blocks, as the slots of a burst are alike.
+CHANGE_BLOCKS = 16
 # EM stops after so many iterations, or when one gains less than so much per 1,000 slots.
 MAX_ITERATIONS, CONVERGED = 20, 0.3
 # A start is given up if it would need more iterations than this to catch up, at its present gain.

@@ -1,11 +1,23 @@
 """Where EM starts: rough labels, and the floor and the signal that they imply."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cssense._base.types import AnyArray, FloatArray
-from cssense.blind.robust import count, dot, fresh_steps, quantiles, step_deviation, weighted_mean
+from cssense.blind.robust import (
+    as_rows,
+    count,
+    dot,
+    filled,
+    fresh_steps,
+    quantiles,
+    ratio,
+    step_deviation,
+    weighted_mean,
+)
 from cssense.blind.series import settings
-from cssense.blind.series.model import FAR_KIND, N_KINDS, STEADY, Series, copy_of
+from cssense.blind.series.model import FAR_KIND, N_KINDS, STEADY, Series, side_by_side
 from cssense.blind.series.survey import Options, median_of_three
 
 _WANDERS, _WANDER_SLOTS = settings.FLOORS.T.copy()
@@ -15,100 +27,113 @@ _REACH = np.where(_WANDER_SLOTS.max() == _WANDER_SLOTS, settings.STEP_PER_WANDER
 _SIGNAL = ("alpha", "beta", "hold", "strength", "width", "shares")
 
 
-def without_weak_signal(blank: AnyArray, series: Series, options: Options) -> AnyArray:
-    """The start for a model in which only the clear bursts are busy, and the floor may step."""
-    clear = np.isposinf(series.levels).astype(float)
-    floor = with_floor(blank, series, clear, options.wander_db)
-    models = _with_signal_of(floor, series.levels, clear)
-    models["shares"] = np.arange(N_KINDS) == FAR_KIND
-    models["margin"] = np.inf
-    models["max_step"] = np.where(blank["margin"] > 0, blank["margin"], options.max_step)
+def first_models(
+    blank: AnyArray, series: Series, options: Options, last: tuple[AnyArray, FloatArray] | None
+) -> AnyArray:
+    """The starts, ``(n_series, n_starts)``. The first has no weak signal, and its floor may step.
+
+    The second is warm, if there is a `last` model with its P(busy). The others are cold: they owe
+    nothing to an earlier fit, so that no such fit can lock the model.
+    """
+    levels, wander_db = series.levels, options.wander_db
+    finite = np.where(np.isfinite(levels), levels, np.nan)
+    steps = fresh_steps(finite)
+    guesses = [_Guess(np.isposinf(levels).astype(float), levels, wander_db)]
+    if last is not None:
+        guesses.append(_Guess(last[1], levels, wander_db))
+    guesses += _cold_guesses(levels, finite, step_deviation(steps, 0.25), wander_db)
+    busy, heights, wanders_db = zip(*guesses, strict=True)
+
+    models = side_by_side([blank] * len(guesses))
+    labels, rough = np.stack(busy, axis=1), np.fmax(step_deviation(steps, 0.5), settings.MIN_NOISE)
+    _set_floor(models, Series(finite, series.variances), labels, rough, np.array(wanders_db))
+    _set_signal(models, np.stack(heights, axis=1), labels)
+    plain = models[:, 0]
+    plain["shares"] = np.arange(N_KINDS) == FAR_KIND
+    plain["margin"] = np.inf
+    plain["max_step"] = np.where(blank["margin"] > 0, blank["margin"], options.max_step)
+    if last is not None:
+        warm = models[:, 1]
+        for name in _SIGNAL:
+            warm[name] = last[0][name]
+        # Kinds that had died out get a new chance.
+        warm["shares"] += settings.FIRST_SHARE * (1 / N_KINDS - warm["shares"])
     return models
 
 
-def cold_starts(blank: AnyArray, series: Series, wander_db: float) -> list[AnyArray]:
-    """Starts that owe nothing to an earlier fit, so that no such fit can lock the model."""
-    levels = series.levels
-    finite = np.where(np.isfinite(levels), levels, np.nan)
-    noise = step_deviation(fresh_steps(finite), 0.25)
+class _Guess(NamedTuple):
+    busy: FloatArray
+    heights: FloatArray  # on which the signal is measured
+    wander_db: float  # the most that its floor may have
 
-    def start(heights: FloatArray, deviations: float, wander_db: float) -> AnyArray:
+
+def _cold_guesses(
+    levels: FloatArray, finite: FloatArray, noise: FloatArray, wander_db: float
+) -> list[_Guess]:
+    def guess(heights: FloatArray, deviations: float, wander_db: float) -> _Guess:
         """Busy is so many deviations high, or else in the upper half of the `heights`."""
         highest = np.max(heights, axis=1, keepdims=True, where=np.isfinite(heights), initial=0)
         busy = 1.0 * (heights > np.fmin(deviations * noise, highest / 2) + settings.MIN_NOISE)
-        floor = with_floor(blank, series, busy, wander_db)
-        return _with_signal_of(floor, heights if wander_db else levels, busy)
+        return _Guess(busy, heights if wander_db else levels, wander_db)
 
     lasting = np.where(np.isnan(levels), np.nan, median_of_three(levels))
     lowest = quantiles(np.where(np.isinf(lasting), np.nan, lasting), [settings.MIN_IDLE_SHARE / 2])
     heights = levels - _envelope(finite)
     return [
         # For a steady floor, also one that is seldom seen.
-        start(lasting - lowest, settings.NOMINAL_STRENGTH, 0),
+        guess(lasting - lowest, settings.NOMINAL_STRENGTH, 0),
         # For a floor that moves: with bursts as short as a slot, and with longer ones.
-        start(heights, settings.FAINT_STRENGTH, wander_db),
-        start(np.minimum(heights, median_of_three(heights)), settings.FAINT_STRENGTH, wander_db),
+        guess(heights, settings.FAINT_STRENGTH, wander_db),
+        guess(np.minimum(heights, median_of_three(heights)), settings.FAINT_STRENGTH, wander_db),
     ]
 
 
-def with_floor(models: AnyArray, series: Series, busy: FloatArray, wander_db: float) -> AnyArray:
-    """`models` with the likeliest floor and noise for the slots that are not `busy`."""
+def _set_floor(
+    models: AnyArray, series: Series, busy: FloatArray, rough: FloatArray, wander_db: FloatArray
+) -> None:
+    """The likeliest floor and noise for the slots that are not `busy`. `rough` is a deviation."""
     from cssense.blind.series.floors import try_floors
 
-    is_finite = np.isfinite(series.levels)
-    levels = np.where(is_finite, series.levels, np.nan)
-    idle = (1 - busy) * is_finite
-    least, most = models["least_floor"][:, None], models["most_floor"][:, None]
-    mean = np.clip(weighted_mean(levels, idle), least, most)
-    rough = np.fmax(step_deviation(fresh_steps(levels), 0.5), settings.MIN_NOISE)
+    levels = filled(series.levels)[:, None]
+    idle = (1 - busy) * ~np.isnan(series.levels)[:, None]
+    n_idle = count(idle)
+    mean = ratio(dot(idle, levels), n_idle)[..., 0]
+    models["floor"] = np.clip(mean, models["least_floor"], models["most_floor"])
 
-    n_floors = len(_WANDERS) if wander_db else 1
+    n_floors = len(_WANDERS) if wander_db.any() else 1
     wanders, kept = _WANDERS[:n_floors], _KEPT[:n_floors]
-    offsets = np.where(is_finite, levels - mean, 0)
-    square, log_widening, first_wander, first_variance = try_floors(
-        offsets, idle / series.variances, wanders, kept, settings.FAR * rough[:, 0]
-    )
-    noise = np.sqrt((square + rough**2) / (count(idle) + 1))
-    merits = -count(idle) * np.log(noise) - log_widening / 2
-    merits -= settings.MOVING_FLOOR_COST * (wanders > 0)
-    merits[np.sqrt(wanders) * noise > _REACH[:n_floors] * wander_db] = -np.inf
-    choice = np.argmax(merits, axis=1)
-    best = np.arange(len(choice)), choice
+    offsets = as_rows(levels - models["floor"][..., None])
+    weights = as_rows(idle / series.variances[:, None])
+    most = settings.FAR * rough.repeat(len(wander_db))
+    found = try_floors(offsets, weights, wanders, kept, most).reshape(4, *models.shape, n_floors)
+    square, log_widening, first_wander, first_variance = found
+    noise = np.sqrt((square + rough[..., None] ** 2) / (n_idle + 1))
+    log_likelihoods = -n_idle * np.log(noise) - log_widening / 2
+    log_likelihoods -= settings.MOVING_FLOOR_COST * (wanders > 0)
+    log_likelihoods[np.sqrt(wanders) * noise > _REACH[:n_floors] * wander_db[:, None]] = -np.inf
+    choice = np.argmax(log_likelihoods, axis=-1)
+    best = *np.indices(models.shape, sparse=True), choice
 
-    new = copy_of(models)
-    new["floor"] = mean[:, 0]
-    new["noise"] = np.maximum(noise[best], settings.MIN_NOISE)
-    new["wander"] = wanders[choice]
-    new["wander_kept"] = np.where(choice > 0, kept[choice], 1)
-    new["first_wander"] = first_wander[best]
-    new["first_variance"] = first_variance[best] * noise[best] ** 2
-    return new
+    models["noise"] = np.maximum(noise[best], settings.MIN_NOISE)
+    models["wander"] = wanders[choice]
+    models["wander_kept"] = np.where(choice > 0, kept[choice], 1)
+    models["first_wander"] = first_wander[best]
+    models["first_variance"] = first_variance[best] * noise[best] ** 2
 
 
-def with_signal_like(models: AnyArray, other: AnyArray) -> AnyArray:
-    """`models` with the chain and signal of `other`. Kinds that had died out get a new chance."""
-    new = copy_of(models)
-    for name in _SIGNAL:
-        new[name] = other[name]
-    new["shares"] += settings.FIRST_SHARE * (1 / N_KINDS - new["shares"])
-    return new
-
-
-def _with_signal_of(models: AnyArray, heights: FloatArray, busy: FloatArray) -> AnyArray:
-    """`models` with the chain of the `busy` labels, and a signal like those slots' `heights`."""
+def _set_signal(models: AnyArray, heights: FloatArray, busy: FloatArray) -> None:
+    """The chain of the `busy` labels, and a signal like those slots' `heights`."""
     present = ~np.isnan(heights)
     heights = np.where(np.isfinite(heights), heights, np.nan)
     strength = weighted_mean(heights, busy) - weighted_mean(heights, 1 - busy)
     busy, idle = busy * present, (1 - busy) * present
-    n_changes = dot(busy[:, 1:], idle[:, :-1]) + settings.PRIOR_RATE * settings.PRIOR_SLOTS
+    n_changes = dot(busy[..., 1:], idle[..., :-1]) + settings.PRIOR_RATE * settings.PRIOR_SLOTS
 
-    new = copy_of(models)
-    new["strength"] = np.maximum(strength[:, 0], settings.MIN_STRENGTH * new["noise"])
-    new["shares"] = (1 - settings.FIRST_STEADY_SHARE) / (N_KINDS - 1)
-    new["shares"][:, STEADY] = settings.FIRST_STEADY_SHARE
-    new["alpha"] = (n_changes / (count(busy) + settings.PRIOR_SLOTS))[:, 0]
-    new["beta"] = (n_changes / (count(idle) + settings.PRIOR_SLOTS))[:, 0]
-    return new
+    models["strength"] = np.maximum(strength[..., 0], settings.MIN_STRENGTH * models["noise"])
+    models["shares"] = (1 - settings.FIRST_STEADY_SHARE) / (N_KINDS - 1)
+    models["shares"][..., STEADY] = settings.FIRST_STEADY_SHARE
+    models["alpha"] = (n_changes / (count(busy) + settings.PRIOR_SLOTS))[..., 0]
+    models["beta"] = (n_changes / (count(idle) + settings.PRIOR_SLOTS))[..., 0]
 
 
 def _envelope(levels: FloatArray) -> FloatArray:

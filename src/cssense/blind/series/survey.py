@@ -146,14 +146,14 @@ def switches_sharply(levels: FloatArray) -> BoolArray:
 
 def median_of_three(levels: FloatArray) -> FloatArray:
     """Of each slot and its two neighbours, which takes out lone impulses."""
-    before, after = np.roll(levels, 1, axis=1), np.roll(levels, -1, axis=1)
+    around = np.concatenate([levels[:, -1:], levels, levels[:, :1]], axis=1)
+    before, after = around[:, :-2], around[:, 2:]
     return np.asarray(np.fmax(np.fmin(before, after), np.fmin(np.fmax(before, after), levels)))
 
 
-def is_held(values: FloatArray, before: FloatArray) -> BoolArray:
-    """Whether each value repeats the one before it. `before` is a column."""
-    previous = np.concatenate([before, values[..., :-1]], axis=-1)
-    return np.asarray(np.abs(values - previous) <= SAME_READING * np.abs(values))
+def is_held(values: FloatArray) -> BoolArray:
+    """Whether each value repeats the one before it."""
+    return np.asarray(np.abs(np.diff(values, prepend=np.nan)) <= SAME_READING * np.abs(values))
 
 
 def find_smoothing(levels: FloatArray) -> FloatArray:

@@ -98,11 +98,14 @@ def find_contradiction(sensors: Sensors, series: SeriesModel) -> str | None:
 
 
 def find_notices(
-    sensors: Sensors, series: SeriesModel, earlier: tuple[str, ...], *, reaches_mean: bool
+    sensors: Sensors, series: SeriesModel, earlier: tuple[str, ...], *, compares: bool
 ) -> tuple[str, ...]:
-    """What has been left out so far: sensors, a signal within the margin, or the places."""
+    """What has been left out so far: sensors, a signal within the margin, or the places.
+
+    The places are looked at if it `compares` the sensors, which all get one answer.
+    """
     found = {_SILENCED: (sensors.fault != SOUND).any(), _WITHIN_MARGIN: series.may_hide_signal}
-    is_open = reaches_mean and _DIFFERENT_USERS not in earlier
+    is_open = compares and _DIFFERENT_USERS not in earlier
     found[_DIFFERENT_USERS] = is_open and sensors.hear_different_users()
     return tuple(notice for notice, holds in found.items() if holds or notice in earlier)
 

@@ -1,4 +1,4 @@
-"""`PosteriorDetector` at work: fusing and judging slots, and refitting on a fixed schedule."""
+"""`PosteriorDetector` at work: fusing and judging slots, and learning on a fixed schedule."""
 
 import copy
 import math
@@ -9,6 +9,7 @@ import numpy as np
 from cssense._base.results import changed
 from cssense._base.types import AnyArray, FloatArray
 from cssense.blind.fusion.sensors import Sensors, Told
+from cssense.blind.robust import as_rows
 from cssense.blind.series.online import Floor, Given, SeriesModel, Verdicts
 from cssense.blind.series.settings import KNOWN_SLOTS
 from cssense.blind.series.survey import Options
@@ -18,17 +19,20 @@ from cssense.detectors.protocol import Chunk, Verdict
 from cssense.detectors.states import PlainTracker, State
 from cssense.network import Average
 
-# The first refit comes after so many slots, and later ones so often in a memory.
+# The first refit comes after so many slots, and later ones at most so often in a memory.
 FIRST_REFIT, REFITS_PER_MEMORY = 10, 3
+# A whole noise floor gives a fair model from the start, so it needs a third of the early refits.
+# Without one, an early model may be far off, and each refit shortens its time.
+_SPARED_BY_A_FLOOR = 15, 22, 49, 73
 # Raised with any change to what a tracker holds. A pickled one of another version learns again.
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 # Raised whenever the scale of the scores changes, since a calibration then no longer fits them.
 _SCORE_VERSION = 2
-_STORED = ("n_slots", "joined", "last_refit", "rows", "report", "contradiction", "notices")
+_STORED = ("n_slots", "joined", "refit_slot", "rows", "report", "contradiction", "notices")
 
 
 class PosteriorTracker(PlainTracker):
-    """Refits fall on slots fixed in advance, so no result depends on how the slots arrive.
+    """It learns in slots that are fixed in advance, so no result depends on how the slots arrive.
 
     `past` are slots to learn from before the first ones that are judged.
     """
@@ -42,7 +46,7 @@ class PosteriorTracker(PlainTracker):
         self.memory, self.options, self.screening, self.past = memory, options, screening, past
         self.n_slots = 0  # that the network has gone through
         self.joined = 0  # the first of them that this radio took part in
-        self.last_refit = 0
+        self.refit_slot = FIRST_REFIT
         self.contradiction: str | None = None
         self.notices: tuple[str, ...] = ()
 
@@ -73,11 +77,11 @@ class PosteriorTracker(PlainTracker):
             self._learn_again(chunk)
         if chunk.n_missed:
             return self._miss(chunk)
-        found = self._judge(chunk.energies, chunk.average)[..., -chunk.n_wanted :]
+        found = self._judge(chunk.energies, chunk.average, chunk.n_wanted)
         sensors, doubt = self.report, None
         if chunk.noise_mean is not None:
             sensors = changed(sensors, noise_mean=sensors.noise_mean * chunk.noise_mean[..., 0])
-        elif not Verdicts(*found).two_states.any(axis=-1).all():
+        elif not _have_two_states(Verdicts(*found).two_states):
             doubt = report.ONE_LEVEL
         return verdict_of(
             found,
@@ -121,51 +125,56 @@ class PosteriorTracker(PlainTracker):
         self.series = SeriesModel(math.prod(self.rows), self.memory, self.options, given)
         self.report = report.first_report(self.sensors)
 
-    def _judge(self, energies: FloatArray, average: Average) -> FloatArray:
-        """The fields of the series model's verdicts, stacked."""
-        first, parts = 0, []
-        while first < energies.shape[-1]:
-            if self.last_refit != self.n_slots == self._next_refit(self.n_slots):
+    def _judge(self, energies: FloatArray, average: Average, n_wanted: int) -> FloatArray:
+        """The fields of the series model's verdicts on the last `n_wanted` slots, stacked."""
+        first, parts, n_slots = 0, [], energies.shape[-1]
+        while first < n_slots:
+            if self.n_slots == self.refit_slot:
                 self._refit(average)
-                self.last_refit = self.n_slots  # A radio comes here again after its rounds.
-            n_until_refit = self._next_refit(self.n_slots + 1) - self.n_slots
-            part = energies[..., first : first + n_until_refit]
-            heard = self.sensors.fuse(part, average.shifted(first))
-            fused = (
-                values.reshape(-1, part.shape[-1]) for values in (heard.roots**3, heard.variances)
-            )
-            parts.append(np.array(self.series.judge(*fused)))
-            self.n_slots += part.shape[-1]
-            first += part.shape[-1]
-        found = np.concatenate(parts, axis=-1)
-        return found.reshape(len(found), *self.rows, -1)
+                self.refit_slot = self._next_refit(self.n_slots + 1)
+            size = min(self.refit_slot - self.n_slots, n_slots - first)
+            heard = self.sensors.fuse(energies[..., first : first + size], average.shifted(first))
+            first += size
+            roots, variances = heard.roots.reshape(-1, size), heard.variances.reshape(-1, size)
+            parts.append(self.series.judge(roots, variances, n_wanted - (n_slots - first)))
+            self.n_slots += size
+        found = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+        return found.reshape(-1, *self.rows, n_slots)[..., -n_wanted:]
 
     def _refit(self, average: Average) -> None:
         series, column = self.series, self._column
-        busy = series.refit().reshape(*self.rows, -1)
+        is_settled = self.sensors.is_settled.reshape(len(series.floor), -1).all(axis=1)
+        is_refitted = column(series.review(is_asked=np.asarray(~is_settled)))
+        busy = series.busy.reshape(*self.rows, -1)
         if self.n_slots - self.joined < min(KNOWN_SLOTS, self.joined):
             return  # Its labels may be wrong yet, and a wrong floor would disturb the others.
         if self.joined and not self.sensors.told.mean:
             series.floor = np.where(series.floor == Floor.GIVEN, Floor.UNKNOWN, series.floor)
-        if self.n_slots != next_refit(self.n_slots, self.memory):
+        if self.n_slots != self._next_of_network(self.n_slots):
             return  # Floors change in the same slots at all radios.
         two_states = column(series.fit.two_states)
-        moved = self.sensors.learn(busy, two_states, column(series.floor == Floor.GIVEN))
-        series.rescale(moved.reshape(-1, 1))
+        is_given = column(series.floor == Floor.GIVEN)
+        moved, is_obsolete = self.sensors.learn(busy, two_states, is_given, is_refitted)
+        series.rescale(moved.reshape(-1, 1), is_obsolete.reshape(-1, 1))
         chain = (column(series.fit.model[name]) for name in ("alpha", "beta"))
         self.report = report.report_sensors(self.sensors, busy, two_states, *chain)
         if self.n_slots >= KNOWN_SLOTS:
             self.contradiction = report.find_contradiction(self.sensors, series)
-        self.notices = report.find_notices(
-            self.sensors, series, self.notices, reaches_mean=average._mixing.reaches_mean
-        )
+        compares = average._mixing.reaches_mean and bool(is_refitted.any())
+        self.notices = report.find_notices(self.sensors, series, self.notices, compares=compares)
 
     def _next_refit(self, earliest: int) -> int:
         """A radio that has just joined refits as often as a new network does."""
-        of_network = next_refit(earliest, self.memory)
-        own = next_refit(earliest - self.joined, self.memory)
+        of_network = self._next_of_network(earliest)
+        own = self._next_of_network(earliest - self.joined)
         is_new = own < self.memory / REFITS_PER_MEMORY
         return min(of_network, self.joined + own) if is_new else of_network
+
+    def _next_of_network(self, earliest: int) -> int:
+        slot, told = next_refit(earliest, self.memory), self.sensors.told
+        while slot in _SPARED_BY_A_FLOOR and told.mean and told.dof is not None:
+            slot = next_refit(slot + 1, self.memory)
+        return slot
 
     def _column(self, values: AnyArray) -> AnyArray:
         return values.reshape(*self.rows, 1)
@@ -175,8 +184,9 @@ class PosteriorTracker(PlainTracker):
         past, self.past, average = self.past, None, chunk.average
         assert past is not None
         silent = average.shifted(-past.shape[-1], counted=0)
-        self._judge(past, Average() if average.is_local else silent)
+        self._judge(past, Average() if average.is_local else silent, 1)
         self.n_slots = self.sensors.n_slots = average._place.first_slot
+        self.refit_slot = self._next_refit(self.n_slots)
 
     def _miss(self, chunk: Chunk) -> Verdict:
         """Fall in with the network's schedule, with a gap in the memory."""
@@ -187,8 +197,9 @@ class PosteriorTracker(PlainTracker):
             self.series.floor = np.full_like(self.series.floor, Floor.GIVEN)
         self.sensors.n_slots += chunk.n_missed - nothing.shape[-1]
         heard = self.sensors.fuse(nothing, Average())
-        self.series.judge(*(a.reshape(-1, a.shape[-1]) for a in (heard.roots, heard.variances)))
+        self.series.judge(as_rows(heard.roots), as_rows(heard.variances))
         self.n_slots += chunk.n_missed
+        self.refit_slot = self._next_refit(self.n_slots)
         return Verdict(chunk.energies)
 
 
@@ -203,6 +214,11 @@ def verdict_of(found: FloatArray, **more: Any) -> Verdict:
         probability_busy_next=busy_next,
         **more,
     )
+
+
+def _have_two_states(two_states: FloatArray) -> bool:
+    """Whether all series have them in some slot."""
+    return np.count_nonzero(two_states) == two_states.size or bool(two_states.any(axis=-1).all())
 
 
 def next_refit(earliest: int, memory: int) -> int:

@@ -29,7 +29,7 @@ class Identity(NamedTuple):
         is_default = isinstance(detector, PosteriorDetector)
         frame = Frame.of(max_bytes, is_default=is_default, has_dof=noise.dof is not None)
         given = noise.mean is not None, noise.dof is not None
-        shared = repr(_plain([detector, n_rounds, engine.pfa, given, frame.precision]))
+        shared = repr(_plain([detector, n_rounds, engine.pfa, given, frame.precision[:3]]))
         settings = zlib.crc32(shared.encode()) % MODULI.settings
         return cls(sender % MODULI.sender, settings, n_rounds, frame)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cssense._base.checks import as_floats, check_energies, check_samples
+from cssense._base.checks import as_floats, check_linear, check_samples
 from cssense.detectors import Detector
 from cssense.energy import NoiseFloor
 from cssense.pipeline.engine import Engine
@@ -21,7 +21,7 @@ def energy_slot(energy: ArrayLike) -> Slots:
         raise ValueError(
             f"energy must be one number, or one for each channel, got shape {values.shape}"
         )
-    checked = check_energies(np.atleast_1d(values), "energy")
+    checked = check_linear("energy", np.atleast_1d(values))
     return Slots.of(checked.reshape(*values.shape, 1, 1).copy(), values.shape)
 
 

@@ -56,12 +56,13 @@ class Mailbox:
 
     def read(self, messages: Iterable[object], talk: Talk | None) -> None:
         """Keep what may still be of use."""
+        now = self._turn_at(talk)
         for data in messages:
             message = self.identity.decode(data)
             if isinstance(message, OtherVersion):
                 self.clock.notices.add(_OTHER_VERSION.format(message.version), kind="version")
                 message = "other version"
-            if reason := message if isinstance(message, str) else self._keep(message, talk):
+            if reason := message if isinstance(message, str) else self._keep(message, talk, now):
                 self._leave_out(reason)
 
     def file(self, message: Message) -> None:
@@ -82,14 +83,17 @@ class Mailbox:
     def follow_neighbours(self, talk: Talk | None) -> int | None:
         """Without a clock, go to the slot of a neighbour that is ahead, and return its step."""
         clock, step = self.clock, None
-        headers = [m.header for kept in self.waiting.values() for m in kept.values()]
-        if not clock.is_given and (ahead := [h for h in headers if self._is_ahead(h, talk)]):
+        headers = [
+            (slot, m.header) for kept in self.waiting.values() for (slot, _), m in kept.items()
+        ]
+        ahead = [header for slot, header in headers if slot > clock.slot]
+        if not clock.is_given and (ahead := [h for h in ahead if self._is_ahead(h, talk)]):
             foremost = max(ahead, key=lambda header: (clock.lead(header), header.step))
             clock.slot += clock.lead(foremost)
             self.heard = {}
             step = foremost.step if foremost.step < self.identity.n_rounds else 0
-        for header in headers:
-            if not clock.lead(header):
+        for slot, header in headers:
+            if slot == clock.slot:
                 clock.take_up(header)
         return step
 
@@ -116,26 +120,26 @@ class Mailbox:
             self.heard = {}
         return due
 
-    def _keep(self, message: Message, talk: Talk | None) -> str | None:
+    def _keep(self, message: Message, talk: Talk | None, now: tuple[int, int]) -> str | None:
         """Running sums include all earlier ones, so only the newest of a turn counts."""
-        header, clock = message.header, self.clock
+        header = message.header
         if not self.identity.n_rounds:
             return "other settings"
         if header.sender == self.identity.sender:
             return "own name"
-        if clock.lead(header) < 0 or self._has_other_clock(header, talk):
+        turn = self._turn_of(header)
+        if turn[0] < now[0] or (turn[0] > now[0] and self._has_other_clock(header, talk)):
             return self._of_other_slot(header)
-        turn, now = self._turn_of(header), self._turn_at(talk)
         if turn < now:
             return "late"
         if turn == now and header.step <= self.heard.get(header.sender, -1):
             return "repeated"
-        if header.sender not in self.waiting and self._is_full(self.waiting):
+        if self._is_full(self.waiting) and header.sender not in self.waiting:
             return "too many"
-        kept = self.waiting.get(header.sender, {})
+        kept = self.waiting.setdefault(header.sender, {})
         if turn in kept and header.step <= kept[turn].header.step:
             return "repeated"
-        self.file(message)
+        kept[turn] = message
         if len(kept) > _MOST_WAITING:
             del kept[min(kept)]
             return "too many"
@@ -144,7 +148,7 @@ class Mailbox:
     def _has_other_clock(self, header: Header, talk: Talk | None) -> bool:
         """Whether a message of a later slot was sensed in this one, and would be stale by then."""
         clock = self.clock
-        if not clock.is_given or clock.lead(header) <= 0:
+        if not clock.is_given:
             return False
         is_talking = talk is not None and talk.exchange is not None
         was_ahead = clock.leads.get(header.sender, 0) > 0

@@ -1,13 +1,18 @@
 """The bytes that radios send. `docs/reference/stored.md` describes the format."""
 
+import functools
+import itertools
+import math
 import struct
 import zlib
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from cssense._base.types import FloatArray
 from cssense.pipeline.radio.weights import Weights
+
+Number = TypeVar("Number", int, float)
 
 VERSION = 2
 # A message of this size fits one Ethernet or Wi-Fi frame with its IP and UDP headers. Losing any
@@ -34,12 +39,19 @@ class Header(NamedTuple):
 _FIELD_BYTES = Header(2, 3, 6, 5, 3, 2, 1, 1, 1)
 # Each field is sent modulo this.
 MODULI = Header(*(256**n_bytes for n_bytes in _FIELD_BYTES))
+# Where each field begins in the header, read as one number, and its mask.
+_BITS = [
+    (8 * start, modulus - 1)
+    for start, modulus in zip(itertools.accumulate(_FIELD_BYTES, initial=0), MODULI, strict=False)
+]
 MAX_DEGREE = MODULI.degree - 1
 NO_JOIN = MODULI.since_join - 1
 
 _MAGIC = b"CS"
 _START = _MAGIC + bytes([VERSION])
 _CHECKSUM = struct.Struct("<I")
+_SEALED = 0x2144DF1C  # the CRC-32 of any bytes that end with their own
+_BYTES = bytes, bytearray, memoryview
 _BODY_START = len(_START) + sum(_FIELD_BYTES)
 FIXED_BYTES = _BODY_START + _CHECKSUM.size
 
@@ -50,25 +62,13 @@ class Precision(NamedTuple):
     value_code: str  # as `struct` has it
     weight_code: str  # of a radio's id, and of its weight in fixed point
     largest: float  # A radio takes a larger value of its own for a missing one.
-
-    @property
-    def value_bytes(self) -> int:
-        """The size of a value."""
-        return struct.calcsize(self.value_code)
-
-    @property
-    def weight_bytes(self) -> int:
-        """The size of one radio's id and weight."""
-        return 2 * struct.calcsize(self.weight_code)
-
-    @property
-    def n_ids(self) -> int:
-        """How many ids there are. A weight of 1 is written as one less."""
-        return int(2 ** (8 * struct.calcsize(self.weight_code) - 1))
+    value_bytes: int
+    weight_bytes: int  # of one radio's id and weight
+    n_ids: int  # A weight of 1 is written as one less.
 
 
-SINGLE = Precision("f", "h", 1e30)
-DOUBLE = Precision("d", "i", 1e250)
+SINGLE = Precision("f", "h", 1e30, value_bytes=4, weight_bytes=4, n_ids=2**15)
+DOUBLE = Precision("d", "i", 1e250, value_bytes=8, weight_bytes=8, n_ids=2**31)
 
 
 class Mass(NamedTuple):
@@ -88,17 +88,19 @@ class Message(NamedTuple):
 
 def encode(header: Header, sums: Mass, precision: Precision) -> bytes:
     """The bytes of a message."""
-    fields = 0
-    for field, modulus in zip(reversed(header), reversed(MODULI), strict=True):
-        fields = fields * modulus + field % modulus
-    most = _SUM_OVER_VALUE * precision.largest
-    values = [min(max(value, -most), most) for value in sums.values.tolist()]
+    fields = sum(
+        [(field & mask) << shift for field, (shift, mask) in zip(header, _BITS, strict=True)]
+    )
+    values, most = sums.values.tolist(), _SUM_OVER_VALUE * precision.largest
     ids, weights = [], sums.weights
     if isinstance(weights, dict):
-        ids, weights = list(weights), np.array(list(weights.values()))
-    shares = [min(max(weight / values[0], -1), 1) for weight in weights.tolist()]
-    integers = ids + [round(share * (precision.n_ids - 1)) for share in shares]
-    body = struct.pack(_body_code(len(values), len(integers), precision), *values, *integers)
+        ids, listed = list(weights), list(weights.values())
+    else:
+        listed = weights.tolist()
+    one = precision.n_ids - 1
+    shares = _within(one, [round(weight / values[0] * one) for weight in listed])
+    body_format = _body_format(len(values), len(ids) + len(shares), *precision[:2])
+    body = body_format.pack(*_within(most, values), *ids, *shares)
     data = _START + fields.to_bytes(sum(_FIELD_BYTES), "little") + body
     return data + _CHECKSUM.pack(zlib.crc32(data))
 
@@ -113,32 +115,24 @@ def decode(
     data: object, settings: int, precision: Precision, max_bytes: int
 ) -> Message | OtherVersion | str:
     """The message in some bytes, or else the reason why a radio with these settings has none."""
-    if not isinstance(data, bytes | bytearray | memoryview):
+    if not isinstance(data, _BYTES):
         return "malformed"
     if (data.nbytes if isinstance(data, memoryview) else len(data)) > max_bytes:
         return "too large"
     data = bytes(data)
-    end = len(data) - _CHECKSUM.size
-    is_sealed = end >= len(_START) and data[end:] == _CHECKSUM.pack(zlib.crc32(data[:end]))
-    if not is_sealed or not data.startswith(_MAGIC):
+    if zlib.crc32(data) != _SEALED:
         return "malformed"
     if not data.startswith(_START):
-        return OtherVersion(data[len(_MAGIC)])
-    if end < _BODY_START:
+        is_ours = data.startswith(_MAGIC) and len(data) >= len(_START) + _CHECKSUM.size
+        return OtherVersion(data[len(_MAGIC)]) if is_ours else "malformed"
+    if len(data) < FIXED_BYTES:
         return "malformed"
-    header = _read_header(data[len(_START) : _BODY_START])
+    fields = int.from_bytes(data[len(_START) : _BODY_START], "little")
+    header = Header(*[fields >> shift & mask for shift, mask in _BITS])
     if header.settings != settings:
         return "other settings"
-    sums = _read_sums(data[_BODY_START:end], header.n_values + 1, precision)
+    sums = _read_sums(data[_BODY_START : -_CHECKSUM.size], header.n_values + 1, precision)
     return sums if isinstance(sums, str) else Message(header, sums, data)
-
-
-def _read_header(data: bytes) -> Header:
-    rest, fields = int.from_bytes(data, "little"), []
-    for modulus in MODULI:
-        rest, field = divmod(rest, modulus)
-        fields.append(field)
-    return Header(*fields)
 
 
 def _read_sums(body: bytes, n_sums: int, precision: Precision) -> Mass | str:
@@ -146,20 +140,24 @@ def _read_sums(body: bytes, n_sums: int, precision: Precision) -> Mass | str:
     n_integers, n_over = divmod(n_left, precision.weight_bytes // 2)
     if n_integers < 0 or n_over:
         return "malformed"
-    numbers = struct.unpack(_body_code(n_sums, n_integers, precision), body)
+    numbers = _body_format(n_sums, n_integers, *precision[:2]).unpack(body)
     values = numbers[:n_sums]
-    most = _SUM_OVER_VALUE * precision.largest
-    if not all(abs(value) < most for value in values):
+    if not math.hypot(*values) < _SUM_OVER_VALUE * precision.largest:
         return "not finite"
     if not 1 <= values[0] < _SUM_OVER_VALUE:
         return "malformed"
     unit = values[0] / (precision.n_ids - 1)
-    integers = numbers[n_sums:]
     if n_integers % 2:
-        return Mass(np.array(values), unit * np.array(integers))
-    listed = zip(integers[: n_integers // 2], integers[n_integers // 2 :], strict=True)
+        return Mass(np.array(values), unit * np.array(numbers[n_sums:]))
+    middle = n_sums + n_integers // 2
+    listed = zip(numbers[n_sums:middle], numbers[middle:], strict=True)
     return Mass(np.array(values), {radio: unit * weight for radio, weight in listed})
 
 
-def _body_code(n_sums: int, n_integers: int, precision: Precision) -> str:
-    return f"<{n_sums}{precision.value_code}{n_integers}{precision.weight_code}"
+@functools.lru_cache(maxsize=256)
+def _body_format(n_sums: int, n_integers: int, value_code: str, weight_code: str) -> struct.Struct:
+    return struct.Struct(f"<{n_sums}{value_code}{n_integers}{weight_code}")
+
+
+def _within(limit: Number, numbers: list[Number]) -> list[Number]:
+    return [limit if x > limit else -limit if x < -limit else x for x in numbers]
