@@ -8,7 +8,7 @@ from cssense._base.types import FloatArray
 from cssense.blind.fusion.neighbours import Neighbourhood, learn_neighbourhood
 from cssense.blind.fusion.noise import mean_root, spread_of
 from cssense.blind.fusion.readings import Scale, clean, find_scale
-from cssense.blind.series.online import Given, SeriesModel
+from cssense.blind.series.online import Given, SeriesModel, Verdicts
 from cssense.blind.series.settings import WANDER_DB
 from cssense.blind.series.survey import Options
 from cssense.detectors.base import Detector, derived
@@ -100,7 +100,8 @@ class LocalTracker(PlainTracker):
             first += part.shape[-1]
             if part.shape[-1] == n_until_refit:
                 self._refit()
-        return verdict_of(np.concatenate(parts, axis=-1).reshape(-1, *rows, n_slots))
+        found = np.concatenate(parts, axis=-1).reshape(-1, *rows, n_slots)
+        return verdict_of(Verdicts(*found))
 
     def _begin(self, n_rows: int, given: Given) -> None:
         self.series = SeriesModel(n_rows, self.memory, self.options, given)

@@ -11,6 +11,7 @@ from cssense._base.checks import check_count
 from cssense._base.results import ShortRepr, changed
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.detectors.states import PlainTracker, State
+from cssense.detectors.tails import SAME_DOF
 from cssense.network.average import Average
 
 
@@ -111,14 +112,28 @@ class Chunk(ShortRepr):
         mixing = self.average._mixing
         if mixing.is_local and order in (2, 3):
             return self._dof_of_a_radio(order)
-        if not mixing.is_steady or np.count_nonzero(np.isnan(self.energies)):
+        if not self._is_complete():
             return self._matching_dof(self._dof_where_present(), order)
-        # It is the same in all slots, and a stream would work it out anew for each.
-        given, found = mixing.last_dof.get(order, (None, self.dof))
-        if given is not self.dof:
-            found = self._matching_dof(self.dof, order)
-            mixing.last_dof = {**mixing.last_dof, order: (self.dof, found)}
-        return found.copy()
+        if order in (2, 3):
+            return self._steady_dofs()[order - 2].copy()
+        return self._matching_dof(self.dof, order)
+
+    def _is_complete(self) -> bool:
+        """Whether every sensor has a value in every slot, and the same weights in each."""
+        return self.average._mixing.is_steady and not np.count_nonzero(np.isnan(self.energies))
+
+    def _steady_dofs(self) -> tuple[FloatArray, FloatArray]:
+        """`average_dof` of the orders 2 and 3 for a complete chunk, found once for a stream.
+
+        If the average is chi-square, both are the same array.
+        """
+        assert self.dof is not None
+        mixing = self.average._mixing
+        if (last := mixing.last_dof) is None or last[0] is not self.dof:
+            second, third = (self._matching_dof(self.dof, order) for order in (2, 3))
+            is_chi_square = np.allclose(second, third, rtol=SAME_DOF, atol=0)
+            last = mixing.last_dof = self.dof, second, second if is_chi_square else third
+        return last[1:]
 
     def _dof_where_present(self) -> FloatArray:
         missing = np.isnan(self.energies).reshape(*self.shape, -1).any(axis=-1)
@@ -127,11 +142,11 @@ class Chunk(ShortRepr):
     def _dof_of_a_radio(self, order: int) -> FloatArray:
         """The orders 2 and 3 share their values, which keeps a message short."""
         mixing = self.average._mixing
-        if mixing.last_dof.get(order, (None,))[0] is not self.energies:
+        if mixing.last_dof is None or mixing.last_dof[0] is not self.energies:
             inverse = 1 / self._dof_where_present()
             second, third = self.average.alongside()._cumulants_with_squares(inverse)
-            mixing.last_dof = {2: (self.energies, 1 / second), 3: (self.energies, third**-0.5)}
-        return mixing.last_dof[order][1].copy()
+            mixing.last_dof = self.energies, 1 / second, third**-0.5
+        return mixing.last_dof[1:][order - 2].copy()
 
     def _matching_dof(self, dof: FloatArray, order: int) -> FloatArray:
         cumulant: FloatArray = np.abs(
@@ -211,12 +226,12 @@ class Verdict(ShortRepr):
 
 # The fields of a verdict that have a value for each slot, with their types.
 SLOT_FIELDS = {
-    "score": float,
-    "p_value": float,
-    "busy": bool,
-    "two_states": bool,
-    "probability_busy": float,
-    "probability_busy_next": float,
+    "score": np.float64,
+    "p_value": np.float64,
+    "busy": np.bool_,
+    "two_states": np.bool_,
+    "probability_busy": np.float64,
+    "probability_busy_next": np.float64,
 }
 
 
@@ -239,9 +254,10 @@ class WindowTracker(PlainTracker):
 
     def update(self, chunk: Chunk) -> Verdict:
         """Judge the slots that follow those of the last call."""
-        energies, n_new, axis = chunk.energies, chunk.shape[-1], len(chunk.shape) - 1
+        n_new = chunk.shape[-1]
         if self.window == 1 and chunk.n_wanted == n_new:
             return self.judge(chunk)  # which the caller checks
+        energies, axis = chunk.energies, len(chunk.shape) - 1
         if self.past is not None:
             energies = np.concatenate([self.past, energies], axis=axis)
         n_slots = energies.shape[axis]
@@ -278,15 +294,15 @@ class WindowTracker(PlainTracker):
 
 def ask(judge: Callable[[Chunk], Verdict], chunk: Chunk) -> Verdict:
     """The checked verdict of a tracker's `update`, on the wanted slots only."""
-    verdict, n_wanted, arrays = judge(chunk), chunk.n_wanted, {}
+    verdict, n_wanted, arrays = judge(chunk), chunk.n_wanted, dict[str, AnyArray]()
     if not isinstance(verdict, Verdict):
         raise TypeError(f"{_name(judge)} must return a Verdict, got {verdict!r:.80}")
     shape = chunk.shape
     usual = (*shape[:-2], 1, n_wanted), (*shape[:-1], n_wanted)
     for key, kind in SLOT_FIELDS.items():
-        values = getattr(verdict, key)
-        is_array = type(values) is np.ndarray
-        if values is None or (is_array and values.shape in usual and values.dtype == kind):
+        if (values := getattr(verdict, key)) is None:
+            continue
+        if type(values) is np.ndarray and values.shape in usual and values.dtype.type is kind:
             continue
         if np.iscomplexobj(values):
             raise TypeError(f"{_name(judge)} must return a real {key}, got complex numbers")

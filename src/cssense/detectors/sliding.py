@@ -1,7 +1,8 @@
 """What the paper's detectors share: average the energies, then judge each slot by its window."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,31 +51,40 @@ class SlidingDetector(Detector):
         return WindowTracker(self._judge, check_count("window", self.window))
 
     def _judge(self, chunk: Chunk) -> Verdict:
-        dofs = chunk.average_dof(2), chunk.average_dof(3)  # first, so that they travel alongside
-        average = chunk.narrow(chunk.average.compact(chunk.energies))
-        series = [_by_row(chunk, a, average.shape) for a in (average, *dofs, chunk.true_busy)]
+        is_complete = chunk._is_complete()
+        dofs = _dofs(chunk, is_complete)  # first, so that they travel alongside
+        average = chunk.narrow(chunk.average.compact(chunk.energies, complete=is_complete))
+        series = _windows(
+            partial(_by_row, chunk, average.shape),
+            average,
+            dofs,
+            chunk.true_busy,
+            chunk.floor_given,
+        )
         if chunk.n_wanted == 1 and average.size <= BLOCK_VALUES:  # Each row is then one window.
-            found = self._answer(_windows(series, chunk))._asdict()
+            found = self._answer(series)
         else:
-            found = self._answer_in_blocks(series, chunk)
+            found = self._answer_in_blocks(series, chunk.n_wanted)
         shape = *average.shape[:-1], chunk.n_wanted
-        fields = {name: a.reshape(shape) for name, a in found.items() if a is not None}
-        if np.count_nonzero(missing := np.isnan(average[..., -chunk.n_wanted :])):
-            fields["score"] = np.where(missing, np.nan, fields["score"])
-        return Verdict(**fields)
+        fields: list[Any] = [a if a is None else a.reshape(shape) for a in found]
+        score, p_value, busy, two_states = fields
+        if not is_complete:
+            score = np.where(np.isnan(average[..., -chunk.n_wanted :]), np.nan, score)
+        return Verdict(score, p_value, busy=busy, two_states=two_states)
 
-    def _answer_in_blocks(self, series: list[Any], chunk: Chunk) -> dict[str, Any]:
-        n_rows, n_slots = series[0].shape
-        first, found = n_slots - chunk.n_wanted, dict[str, Any]()
+    def _answer_in_blocks(self, series: Windows, n_wanted: int) -> Answer:
+        """`series` are whole rows, whose last `n_wanted` slots each end a window."""
+        n_rows, n_slots = series.energies.shape
+        first, found = n_slots - n_wanted, dict[str, Any]()
         for rows, slots, length in _blocks(n_rows, first, n_slots, int(self.window)):
-            answer = self._answer(_windows([_cut(a, rows, slots, length) for a in series], chunk))
+            answer = self._answer(_windows(partial(_cut, rows, slots, length), *series))
             where = rows, slice(slots.start - first, slots.stop - first)
             for name, values in answer._asdict().items():
                 if values is not None:
                     if name not in found:
-                        found[name] = np.empty((n_rows, chunk.n_wanted), values.dtype)
+                        found[name] = np.empty((n_rows, n_wanted), values.dtype)
                     found[name][where] = values.reshape(-1, len(slots))
-        return found
+        return Answer(**found)
 
 
 def slot_shares(energies: FloatArray, keep: BoolArray | bool, weights: str) -> FloatArray:
@@ -97,19 +107,33 @@ def weighted_mean(energies: FloatArray, shares: FloatArray) -> FloatArray:
     return np.asarray(np.einsum("ij,ij->i", shares, recent))
 
 
-def _by_row(chunk: Chunk, values: AnyArray | None, shape: tuple[int, ...]) -> Any:
-    """The rows that will be looked at, as ``(n_rows, n_slots)``."""
-    if values is None:
+def _dofs(chunk: Chunk, is_complete: bool) -> Dof | None:
+    if chunk.dof is None:
         return None
+    if is_complete:
+        return Dof(*chunk._steady_dofs())
+    return Dof(np.asarray(chunk.average_dof(2)), np.asarray(chunk.average_dof(3)))
+
+
+def _by_row(chunk: Chunk, shape: tuple[int, ...], values: AnyArray) -> AnyArray:
+    """The rows that will be looked at, as ``(n_rows, n_slots)``."""
     if values.shape != shape:
         values = np.broadcast_to(chunk.narrow(values), shape)
     return values.reshape(-1, shape[-1])
 
 
-def _windows(arrays: list[Any], chunk: Chunk) -> Windows:
-    energies, second, third, true_busy = arrays
-    dof = None if second is None else Dof(second, third)
-    return Windows(energies, dof, true_busy, chunk.floor_given)
+def _windows(
+    cut: Callable[[AnyArray], AnyArray],
+    energies: FloatArray,
+    dof: Dof | None,
+    true_busy: BoolArray | None,
+    floor_given: bool,
+) -> Windows:
+    """With each array `cut` in the same way."""
+    if dof is not None:
+        second = cut(dof.second)
+        dof = Dof(second, second if dof.third is dof.second else cut(dof.third))
+    return Windows(cut(energies), dof, None if true_busy is None else cut(true_busy), floor_given)
 
 
 def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[slice, range, int]]:
@@ -124,9 +148,7 @@ def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[s
             yield slice(row, row + step), slots, min(window, slots.start + 1)
 
 
-def _cut(series: AnyArray | None, rows: slice, slots: range, length: int) -> Any:
+def _cut(rows: slice, slots: range, length: int, series: AnyArray) -> AnyArray:
     """The windows of a block, one to a row."""
-    if series is None:
-        return None
     span = series[rows, slots.start - length + 1 : slots.stop]
     return sliding_window_view(span, length, axis=1).reshape(-1, length)

@@ -10,7 +10,7 @@ from cssense._base.types import FloatArray
 from cssense.theory import laws
 
 # Degrees of freedom that differ by less than this share are equal but for rounding.
-_SAME_DOF = 1e-9
+SAME_DOF = 1e-9
 # A table spans these Gaussian quantiles of one slot. Beyond them, a weighted mean's tail is within
 # 1e-6 of 1, or below 1e-88.
 _TABLE_Z = -5.0, 20.0
@@ -20,14 +20,18 @@ _IED_NODES = special.roots_legendre(32)
 
 
 class Dof(NamedTuple):
-    """The degrees of freedom of chi-square laws with an energy's second and third moment."""
+    """The degrees of freedom of chi-square laws with an energy's second and third moment.
+
+    They are one array where the energy is known to be chi-square.
+    """
 
     second: FloatArray
     third: FloatArray
 
     def at(self, where: Any) -> "Dof":
         """Those of some slots."""
-        return Dof(self.second[where], self.third[where])
+        second = self.second[where]
+        return Dof(second, second if self.third is self.second else self.third[where])
 
 
 def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
@@ -38,6 +42,8 @@ def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
     """
     if law == "gaussian":
         return np.asarray(special.ndtr((1 - level) * np.sqrt(dof.second / 2)))
+    if dof.third is dof.second:
+        return np.asarray(special.chdtrc(dof.second, np.maximum(level, 0) * dof.second))
     lean = np.square(dof.second / dof.third)
     shape = dof.second / np.square(lean)
     return np.asarray(special.chdtrc(shape, np.maximum(1 + (level - 1) * lean, 0) * shape))
@@ -58,7 +64,7 @@ def unequal_tail(level: FloatArray, shares: FloatArray, dof: Dof) -> FloatArray:
     That is where no slot of the window is left out, and all have the same chi-square law.
     """
     dofs = np.hstack(dof.at(np.s_[:, -shares.shape[1] :]))
-    is_whole = (shares > 0).all(axis=1) & (np.ptp(dofs, axis=1) < _SAME_DOF * dofs[:, 0])
+    is_whole = (shares > 0).all(axis=1) & (np.ptp(dofs, axis=1) < SAME_DOF * dofs[:, 0])
     if shares.shape[1] == 1 or not is_whole.any():
         return weighted_mean_tail(level, shares, dof, "exact")
     tail, rest = np.empty(len(level)), ~is_whole

@@ -5,7 +5,7 @@ would hold the same.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -58,8 +58,8 @@ class Mixing:
     graph: Topology | None = None  # on which sensors are neighbours, unless all are
     links = Links()
     is_local = False  # it serves one radio, which has no row but its own
-    # For `Chunk.average_dof`, by order: the sensors' degrees of freedom, and the average's.
-    last_dof: Mapping[int, tuple[FloatArray | None, FloatArray]] = {}
+    # For `Chunk.average_dof`: what it last worked from, and its results of the orders 2 and 3.
+    last_dof: tuple[AnyArray, FloatArray, FloatArray] | None = None
     _kept: tuple[int, Neighbours] | None = None
 
     def __init__(self, n_rounds: int = 0, messages_per_round: float = 0) -> None:

@@ -26,7 +26,7 @@ class PosteriorDetector(Detector):
     ----------
     memory
         Past slots that the model is learnt from. It should hold some tens of bursts. Refits come
-        every third of it.
+        every third of it while something changes, and else every second memory.
     wander_db
         How far a receiver's gain may wander, in dB rms. It may also drift or step four times as
         far. What moves further is a signal. 0 suits a steady floor, as in a simulator.

@@ -77,11 +77,11 @@ class PosteriorTracker(PlainTracker):
             self._learn_again(chunk)
         if chunk.n_missed:
             return self._miss(chunk)
-        found = self._judge(chunk.energies, chunk.average, chunk.n_wanted)
+        found = Verdicts(*self._judge(chunk.energies, chunk.average, chunk.n_wanted))
         sensors, doubt = self.report, None
         if chunk.noise_mean is not None:
             sensors = changed(sensors, noise_mean=sensors.noise_mean * chunk.noise_mean[..., 0])
-        elif not _have_two_states(Verdicts(*found).two_states):
+        elif not _have_two_states(found.two_states):
             doubt = report.ONE_LEVEL
         return verdict_of(
             found,
@@ -203,8 +203,8 @@ class PosteriorTracker(PlainTracker):
         return Verdict(chunk.energies)
 
 
-def verdict_of(found: FloatArray, **more: Any) -> Verdict:
-    """From the series model's `Verdicts`, stacked along the first axis."""
+def verdict_of(found: Verdicts, **more: Any) -> Verdict:
+    """From those of the series model."""
     score, p_value, busy, busy_next, two_states = found
     return Verdict(
         score,
