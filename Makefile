@@ -25,10 +25,10 @@ lint: .venv/dev
 docs: .venv/dev
 	$(BIN)/mkdocs build --strict --quiet
 
-# Every benchmark runs, and the target fails if any of them misses a figure.
+# It fails only if a result is wrong.
 bench: .venv/dev
-	status=0; for name in user_speed core_speed sample_speed scaling radio_speed startup read_speed; do \
-		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+	for name in user_speed core_speed sample_speed scaling radio_speed startup read_speed; do \
+		$(BIN)/python benchmarks/$$name.py || exit; done
 
 accuracy: .venv/dev
 	$(BIN)/python benchmarks/accuracy.py

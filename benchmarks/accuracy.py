@@ -1,4 +1,4 @@
-"""The tables of detection rates in the manual, as Markdown. Name some to get only those."""
+"""Measure the manual's tables of rates, and write them there. Name some to get only those."""
 
 import sys
 import warnings
@@ -8,7 +8,7 @@ from labelling_errors import labels
 from radio_rates import agreement, driving, frames, heard, liars, radios
 from real_rates import real, watched
 from simulated_rates import changing, faulty, flawed, linked, short, steady
-from tables import row, table
+from tables import row, table, write_into_manual
 from town_rates import town
 from unchosen import unchosen
 
@@ -78,3 +78,4 @@ if __name__ == "__main__":
         sys.exit(f"No table is called {', '.join(unknown)}. They are: {', '.join(by_name)}.")
     for name in sys.argv[1:] or by_name:
         by_name[name]()
+        write_into_manual()

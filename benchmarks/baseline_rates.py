@@ -68,11 +68,15 @@ def powder_receivers(n_samples=32):
 
 def coloured_receivers(n_samples=64):
     """Idle slots are those that `occupancy` calls so. Their first half is for learning."""
-    header = "Idle slots", "Textbook", "Whitened", "Blind"
+    header = "Idle slots", "Textbook", "Whitened by `for_noise`", "Through `OnStatistic`"
     table("The covariance detector's Pfa at 0.01, on other receivers", "Recording", *header)
     plain = baselines.CovarianceDetector()
-    for name in ("g001_433.92M_250k.cu8", "adsb_offair_2m.sigmf-meta", "dmr_call_48k.sigmf-meta"):
-        recording = cs.read_iq(FOLDER / "iq" / name)
+    for name, file in (
+        ("433 MHz, 250 kS/s (`g001`)", "g001_433.92M_250k.cu8"),
+        ("ADS-B, 2 MS/s, where weak bursts may count as idle", "adsb_offair_2m.sigmf-meta"),
+        ("DMR, 48 kS/s", "dmr_call_48k.sigmf-meta"),
+    ):
+        recording = cs.read_iq(FOLDER / "iq" / file)
         samples = recording.samples(0, recording.n_total_samples // n_samples * n_samples)
         is_idle = cs.occupancy(cs.slot_energy(samples, n_samples)).idle
         idle = samples.reshape(-1, n_samples)[is_idle]
@@ -82,7 +86,7 @@ def coloured_receivers(n_samples=64):
             cs.DCSSPipeline(None, detector).run_samples(idle.ravel(), n_samples).busy[half:]
             for detector in (plain, whitened, cs.OnStatistic(plain))
         )
-        row(f"`{name}`", len(idle) - half, *(busy.mean() for busy in found))
+        row(name, f"{len(idle) - half:,}", *(busy.mean() for busy in found))
 
 
 def samples():

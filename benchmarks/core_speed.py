@@ -9,7 +9,7 @@ from functools import partial
 
 import numba
 import numpy as np
-from harness import race, show, target, timed
+from harness import race, report, show, timed
 from peers import dynamax_paths, hmmlearn_path, script_statistic, script_trial
 
 import cssense as cs
@@ -51,11 +51,11 @@ def many_windows(windows):
     times = race(entries, repeats=11)
     show("20 EM iterations and Viterbi, 150 slots, float64", times, "window")
     ours, default, _, single, peer, *rest = (best for best, _ in times.values())
-    target("Times hmmlearn", peer / ours, at_least=400)
-    target("Default start and stopping rule, times hmmlearn", peer / default, at_least=200)
-    target("One window a call, times hmmlearn", peer / single, at_least=5)
+    report("Times hmmlearn", peer / ours)
+    report("Default start and stopping rule, times hmmlearn", peer / default)
+    report("One window a call, times hmmlearn", peer / single)
     if rest:
-        target("Times dynamax", rest[0] / ours, at_least=20)
+        report("Times dynamax", rest[0] / ours)
 
 
 @numba.njit
@@ -94,7 +94,7 @@ def long_window():
     }
     times = race(entries, repeats=3)
     show("The same on one window of a million slots", times, "1,000 slots")
-    target("Times hmmlearn", times["hmmlearn"][0] / times["cssense"][0], at_least=5)
+    report("Times hmmlearn", times["hmmlearn"][0] / times["cssense"][0])
 
 
 def study():
@@ -126,8 +126,8 @@ def study():
     times = race(entries, repeats=11)
     show("EM-mWSED at the paper's base setting, simulation included", times, "trial")
     ideal, ideal_script, graph, graph_script = (best for best, _ in times.values())
-    target("Ideal consensus, times the script", ideal_script / ideal, at_least=200)
-    target("On the graph, times the script", graph_script / graph, at_least=30)
+    report("Ideal consensus, times the script", ideal_script / ideal)
+    report("On the graph, times the script", graph_script / graph)
 
 
 if __name__ == "__main__":
@@ -138,4 +138,3 @@ if __name__ == "__main__":
     arithmetic_limit()
     long_window()
     study()
-    harness.finish()

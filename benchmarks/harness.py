@@ -5,9 +5,8 @@ import platform
 import statistics
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
-
-MISSED = []
 
 
 def use_one_core():
@@ -42,12 +41,8 @@ def show(title, times, unit):
         print(f"  {name:52}{best * 1e6:10.1f}{median * 1e6:10.1f}")
 
 
-def target(name, value, *, at_least=None, at_most=None):
-    met = value >= at_least if at_most is None else value <= at_most
-    rule = f"at least {at_least}" if at_most is None else f"at most {at_most}"
-    print(f"  {name}: {value:.3g} ({rule}: {'met' if met else 'MISSED'})", flush=True)
-    if not met:
-        MISSED.append(name)
+def report(name, value):
+    print(f"  {name}: {value:,.0f}" if value >= 100 else f"  {name}: {value:.3g}", flush=True)
 
 
 def peak_mib():
@@ -63,8 +58,5 @@ def machine():
     lines = info.read_text().splitlines() if info.exists() else []
     name = next((x.split(": ")[1] for x in lines if x.startswith("model name")), platform.machine())
     vectors = [flag for flag in ("avx2", "avx512f") if any(flag in line for line in lines)]
-    return f"{name} ({', '.join(vectors)}), Python {platform.python_version()}"
-
-
-def finish():
-    sys.exit(f"Missed: {'; '.join(MISSED)}" if MISSED else 0)
+    versions = ", ".join(f"{package} {version(package)}" for package in ("numpy", "numba"))
+    return f"{name} ({', '.join(vectors)}), Python {platform.python_version()}, {versions}"

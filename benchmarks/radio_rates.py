@@ -103,7 +103,7 @@ def agreement():
         return cells
 
     floor = cs.NoiseFloor(12, 12)
-    table("Decisions of 20,000 that are not the pipeline's", "Detector", "1,400 bytes", "100")
+    table("Decisions of 20,000 that are not the pipeline's", "Detector", "1,400 bytes", "100 bytes")
     cases = {
         "The default": (None, None),
         "The default, floor given": (None, floor),
@@ -155,9 +155,9 @@ def driving():
         loss = cs.PathLoss(3, reference_m=100)
         return blind_and_told(cs.Scenario(10, case[1], path_loss=loss, positions_m=case[0]), 6000)
 
-    table("Sensors that move", "Movement", "ED, told the floor", "Default")
+    table("Sensors that move", "Movement", "ED, told the floor", "The default, told nothing")
     cases = {
-        f"One passes every {lap // 10} slots, {snr_db} dB": road(lap, snr_db)
+        f"One passes every {lap // 10:,} slots, {snr_db} dB": road(lap, snr_db)
         for snr_db, laps in ((10, (300, 3000, 12_000)), (5, (3000, 6000)), (0, (6000,)))
         for lap in laps
     }
@@ -177,6 +177,13 @@ def liars():
             for cell in blind_and_told(cs.Scenario(10, -2, faults=[fault]), 6000)
         ]
 
-    table("Three liars of ten", "Claim, dB, rate", "ED", "Default", "ED, in concert", "Default")
+    table(
+        "Three liars of ten",
+        "`claims`, dB, rate",
+        "ED",
+        "Default",
+        "ED, in concert",
+        "Default, in concert",
+    )
     cases = [("opposite", 6, 0.5), ("opposite", 6, 0.1), ("busy", 10, 0.3), ("idle", 6, 0.5)]
     rows(measure, {", ".join(map(str, case)): case for case in cases})

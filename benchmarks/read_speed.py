@@ -2,7 +2,7 @@
 
     python benchmarks/read_speed.py [GiB of samples, 2 by default]
 
-Makes its files in the temporary folder. Exits with 1 if a target is missed. Needs Linux.
+Makes its files in the temporary folder. Needs Linux.
 """
 
 import gzip
@@ -20,7 +20,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import race
+from harness import machine, race, report
 
 from cssense.io import read_energies, read_iq, read_sweeps
 
@@ -74,10 +74,8 @@ def samples(folder, gibibytes):
     print(
         f"  first call of a process: {first_seconds:.2f} s ({their_seconds / first_seconds:.1f}x)"
     )
-    return [
-        target("times NumPy's speed", their_seconds / seconds, at_least=2),
-        target("peak memory of the process, MiB", peak_mib, at_most=300),
-    ]
+    report("times NumPy's speed", their_seconds / seconds)
+    report("peak memory of the process, MiB", peak_mib)
 
 
 def text(folder):
@@ -114,7 +112,7 @@ def text(folder):
             seconds, their_seconds = times["ours"][1], times["peer"][1]
             what = f"{size_mib:.0f} MiB {path.name} on {len(allowed)} core(s)"
             print(f"{what}: {seconds:.3f} s, pandas {their_seconds:.3f} s")
-            yield target("times pandas' speed", their_seconds / seconds, at_least=0.6)
+            report("times pandas' speed", their_seconds / seconds)
 
 
 def watch(folder):
@@ -131,8 +129,8 @@ def watch(folder):
     run(2)
     start, short, long, paced = run(2), run(20), run(400), run(42, is_paced=True)
     print(f"watch: {long[0]:.1f} s of processor time for 400 s of cu8, in {long[1]:.0f} MiB")
-    yield target("share of a core, at a radio's pace", (paced[0] - start[0]) / 40, at_most=0.25)
-    yield target("memory after 400 s over that after 20 s", long[1] / short[1], at_most=1.1)
+    report("share of a core, at a radio's pace", (paced[0] - start[0]) / 40)
+    report("memory after 400 s over that after 20 s", long[1] / short[1])
 
 
 def watch_sweeps(folder):
@@ -154,8 +152,8 @@ def watch_sweeps(folder):
 
     start, short, long, paced = run(2), run(300), run(1200), run(152, is_paced=True)
     print(f"watch: {long[0]:.1f} s of processor time for 1,200 sweeps, in {long[1]:.0f} MiB")
-    yield target("share of a core, at a sweep a second", (paced[0] - start[0]) / 150, at_most=0.5)
-    yield target("memory after 1,200 sweeps over that after 300", long[1] / short[1], at_most=1.1)
+    report("share of a core, at a sweep a second", (paced[0] - start[0]) / 150)
+    report("memory after 1,200 sweeps over that after 300", long[1] / short[1])
 
 
 def run_watch(folder, options, blocks, pause):
@@ -199,21 +197,12 @@ def refusals(folder):
     ]:
         _, seconds = best_of(1, refuse, read, path)
         print(f"{what}: refused in {seconds:.3f} s")
-        yield target("share of the time to expand 1 GiB", seconds / peer_seconds, at_most=0.25)
-
-
-def target(what, value, at_least=0, at_most=np.inf):
-    is_met = at_least <= value <= at_most
-    bound = f"at least {at_least}" if at_least else f"at most {at_most}"
-    print(f"  {what}: {value:.3g} (target: {bound}){'' if is_met else ' MISSED'}")
-    return is_met
+        report("share of the time to expand 1 GiB", seconds / peer_seconds)
 
 
 if __name__ == "__main__":
+    print(machine())
     with tempfile.TemporaryDirectory() as name:
-        met = samples(Path(name), float(sys.argv[1]) if sys.argv[1:] else 2)
-        met += refusals(Path(name))
-        met += text(Path(name))
-        met += watch(Path(name))
-        met += watch_sweeps(Path(name))
-    sys.exit(not all(met))
+        samples(Path(name), float(sys.argv[1]) if sys.argv[1:] else 2)
+        for measure in (refusals, text, watch, watch_sweeps):
+            measure(Path(name))

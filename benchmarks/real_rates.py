@@ -40,18 +40,26 @@ def real():
     if not FOLDER.is_dir():
         print("\nThe real recordings are absent; set CSSENSE_RECORDINGS to their folder.")
         return
-    table("Real recordings", "Recording", "Pd", "Pfa")
+    table("Real recordings", "Recording", "Slots that count", "Pd", "Pfa")
     dbm, found = mote("noise/casino-lab.txt")
-    row("`casino-lab`", "", found[dbm <= -96].mean())
+    name, slots = "`casino-lab`, a mote in whole dBm", "Up to -96 dBm, after 1,000"
+    row(name, slots, "", found[dbm <= -96].mean())
     dbm, found = mote("energy/meyer-heavy.txt")
-    row("`meyer-heavy`", found[dbm >= -85].mean(), found[dbm == -98].mean())
+    name, slots = (
+        "`meyer-heavy`, a mote among traffic",
+        "Busy from -85 dBm, idle at -98, after 1,000",
+    )
+    row(name, slots, found[dbm >= -85].mean(), found[dbm == -98].mean())
     bins = cs.read_sweeps(FOLDER / "sweeps/rtl_power_fm.csv.gz").energies
     quietest = np.argsort(bins.mean(axis=1))[: round(0.15 * len(bins))]
-    row("FM sweeps", "", alarms(bins[quietest, None])[:, 100:].mean())
+    slots = "The quietest 15 % of the bins, each alone, after 100"
+    row("An RTL-SDR's FM sweeps", slots, "", alarms(bins[quietest, None])[:, 100:].mean())
     paths = sorted(FOLDER.glob("noise/sim_*_off.dat"))
-    row("Cabled receivers", "", tuple(alarms(np.loadtxt(p)[None])[100:].mean() for p in paths))
-    row("POWDER, six receivers", *powder(6))
-    row("POWDER, the two weakest", *powder(2))
+    pfas = tuple(alarms(np.loadtxt(path)[None])[100:].mean() for path in paths)
+    row("Three cabled receivers, generator off", "After 100", "", pfas)
+    slots = "The mean of seven scenes, after 300, without edges"
+    row("POWDER packets at six outdoor receivers", slots, *powder(6))
+    row("The same at the two weakest", "The same", *powder(2))
 
 
 def watched():

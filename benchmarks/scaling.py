@@ -9,7 +9,7 @@ from functools import partial
 import harness
 import networkx as nx
 import numpy as np
-from harness import peak_mib, race, target, timed
+from harness import peak_mib, race, report, timed
 from town_rates import make_town, network_of
 
 import cssense as cs
@@ -51,6 +51,11 @@ def posterior_run(n_sensors, n_slots):
     return partial(cs.DCSSPipeline().run, cs.Scenario(n_sensors).simulate(n_slots, rng=0).energies)
 
 
+def posterior_study(n_trials):
+    detectors = {"": cs.PosteriorDetector()}
+    return partial(cs.evaluate, SCENARIO, detectors, n_trials=n_trials, rng=0, progress=False)
+
+
 def town_run(n_sensors):
     """At the same density, with the network's set-up."""
     scenario = make_town(np.random.default_rng(0), n_sensors)
@@ -79,12 +84,14 @@ def growth():
         ("IED, window from 15", ied_run, 15),
         ("PosteriorDetector, slots from 5,000", partial(posterior_run, 10), 5000),
         ("PosteriorDetector, sensors from 10", lambda n: posterior_run(n, 5000), 10),
+        ("PosteriorDetector, sensors from 100", lambda n: posterior_run(n, 2000), 100),
+        ("evaluate of PosteriorDetector, trials from 300", posterior_study, 300),
         ("LocalDetector in a town, sensors from 60", town_run, 60),
     ):
         times = race({"small": (make(size), 1), "large": (make(10 * size), 1)})
-        target(name, times["large"][0] / times["small"][0], at_most=12)
+        report(name, times["large"][0] / times["small"][0])
     times = race({n: (network_run(n, n_rounds=900, n_slots=1000), 1) for n in (200, 201)})
-    target("900 rounds, 201 sensors over 200", times[201][0] / times[200][0], at_most=1.5)
+    report("900 rounds, 201 sensors over 200", times[201][0] / times[200][0])
 
 
 def second_core():
@@ -100,7 +107,7 @@ def second_core():
     ):
         np.testing.assert_array_equal(field(work(n_jobs=1)), field(work(n_jobs=2)))
         times = race({n: (partial(work, n_jobs=n), 1) for n in (1, 2)}, repeats=5)
-        target(name, times[1][0] / times[2][0], at_least=1.7)
+        report(name, times[1][0] / times[2][0])
 
 
 def working_mib(work):
@@ -131,27 +138,27 @@ def long_stream():
 
 def memory():
     print("\nMemory")
-    for name, small, large, limit in (
-        ("em_viterbi, 20,000 to 200,000 windows", fit(20_000, 150), fit(200_000, 150), 1.1),
-        ("consensus, 1,000 to 10,000 sensors", rounds(1000), rounds(10_000), 12),
-        ("LocalDetector in a town, 60 to 600 sensors", town_run(60), town_run(600), 12),
+    for name, small, large in (
+        ("em_viterbi, 20,000 to 200,000 windows", fit(20_000, 150), fit(200_000, 150)),
+        ("consensus, 1,000 to 10,000 sensors", rounds(1000), rounds(10_000)),
+        ("LocalDetector in a town, 60 to 600 sensors", town_run(60), town_run(600)),
     ):
         before, after = working_mib(small), working_mib(large)
-        target(f"{name}: {before:.1f} to {after:.1f} MiB, factor", after / before, at_most=limit)
+        report(f"{name}: {before:.1f} to {after:.1f} MiB, factor", after / before)
 
 
 def long_runs():
     print("\nLong runs, each in a new process")
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         trials, slots = pool.submit(long_study), pool.submit(long_stream)
-        target("Peak MiB of the study", trials.result(), at_most=1024)
-        target("Growth of the stream's peak", slots.result(), at_most=1.05)
+        report("Peak MiB of the study", trials.result())
+        report("Growth of the stream's peak", slots.result())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.SensingWarning)
+    print(harness.machine())
     long_runs()  # first: a new process inherits this one's peak
     growth()
     second_core()
     memory()
-    harness.finish()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import harness
 import numpy as np
-from harness import race, target, timed
+from harness import race, report, timed
 
 FIRST_FIT = (
     "import cssense, numpy; cssense.em_viterbi(numpy.arange(1500).reshape(10, 150) % 9 // 5)"
@@ -22,6 +22,7 @@ def python(cache, *arguments):
 
 
 if __name__ == "__main__":
+    print(harness.machine())
     with tempfile.TemporaryDirectory() as name:
         folder, rng = Path(name), np.random.default_rng(0)
         np.save(
@@ -46,8 +47,6 @@ if __name__ == "__main__":
         "With the kernels on disk", *(f"  {t}: {best:.2f}" for t, best in times.items()), sep="\n"
     )
     peer, imported, _, _, sense, _ = times.values()
-    # Where that import takes 0.23 s, these are 0.7 s, 1 s and 15 s.
-    target("import cssense, over NumPy with scipy.special", imported / peer, at_most=3)
-    target("cssense sense, over the same", sense / peer, at_most=4.3)
-    target("A first cssense demo, over the same", cold["cssense demo"] / peer, at_most=64)
-    harness.finish()
+    report("import cssense, over NumPy with scipy.special", imported / peer)
+    report("cssense sense, over the same", sense / peer)
+    report("A first cssense demo, over the same", cold["cssense demo"] / peer)

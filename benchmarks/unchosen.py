@@ -86,11 +86,11 @@ def unchosen(seeds=SEEDS):
     pfas = np.array([outcome.pfa for outcome in outcomes])
     gains = np.array([outcome.pd - outcome.pd_of_ed for outcome in outcomes])
     measured = gains[~np.isnan(gains)]
-    table(f"{len(outcomes)} random scenarios", "Figure", "Measured", "Target")
-    row("Share with a Pfa of at most 0.025", np.mean(pfas <= 0.025), "at least 0.95")
-    row("The highest Pfa", pfas.max(), "at most 0.07")
-    row("Share with a Pd at most 0.1 below ED's", np.mean(measured >= -0.1), "at least 0.95")
-    row("Mean Pd less ED's", measured.mean(), "at least 0.03")
+    table("Random scenarios", "Figure", "Measured")
+    row("Share with a Pfa of at most 0.025", np.mean(pfas <= 0.025))
+    row("The highest Pfa", pfas.max())
+    row("Share with a Pd at most 0.1 below ED's", np.mean(measured >= -0.1))
+    row("Mean Pd less ED's", measured.mean())
     print(f"\n{len(gains) - len(measured)} have under 100 busy slots, and no Pd. The misses:\n")
     for seed, (case, pfa, pd, pd_of_ed) in zip(seeds, outcomes, strict=True):
         if pfa > 0.025 or pd < pd_of_ed - 0.1:

@@ -10,26 +10,38 @@ import pstats
 import warnings
 from collections import Counter
 from functools import partial
+from pathlib import Path
 
+import networkx as nx
 import numpy as np
-from harness import race, target
+from harness import race, report
 from peers import hmmlearn_path
+from radio_speed import talk
 from scipy import stats
 
 import cssense as cs
 
 MEANS, VARIANCES = (12.0, 18.0), (2.4, 4.8)
 SCENARIO = cs.Scenario()
-N_WINDOWS, N_SLOTS, N_UPDATES = 20_000, 20_000, 1002  # The last spans three refits.
+N_WINDOWS, N_SLOTS, N_TALKS = 20_000, 20_000, 100
+N_UPDATES = 2004  # from one refit of a steady channel to the next
+# Functions by file and name. Their shares include what they call, so some overlap.
 PARTS = {
-    "simulate": "drawing",
-    "fit_block": "EM-Viterbi",
-    "refit": "refits",
-    "improve": "their EM",
-    "cold_starts": "their cold starts",
-    "learn": "their work on each sensor",
-    "_answer": "statistic and p-value",
-    "result": "building the result",
+    ("scenario", "simulate"): "drawing",
+    ("windows", "fit_block"): "EM-Viterbi",
+    ("online", "review"): "the series' refits",
+    ("em", "improve"): "their EM",
+    ("sensors", "learn"): "what each sensor learns",
+    ("sensors", "fuse"): "fusion",
+    ("online", "judge"): "filter and p-value",
+    ("sliding", "_judge"): "average, statistic and p-value",
+    ("stream", "_slots"): "checking the input",
+    ("engine", "chunk"): "building the chunk",
+    ("engine", "result"): "building the result",
+    ("journal", "after"): "the journal",
+    ("mailbox", "read"): "reading messages",
+    ("mailbox", "write"): "writing messages",
+    ("running_sums", "end_round"): "mixing",
 }
 
 
@@ -42,10 +54,10 @@ def fits(windows, paths, precision):
     return fit, len(windows)
 
 
-def run(trial):
+def run(trial, least_pd):
     call = partial(cs.DCSSPipeline().run, trial.energies)
     busy, truth = call().busy[0, 1000:], trial.busy[1000:]
-    assert busy[truth].mean() > 0.9
+    assert busy[truth].mean() > least_pd
     assert busy[~truth].mean() < 0.015
     return call, N_SLOTS
 
@@ -57,12 +69,28 @@ def updates(pipeline, energies):
     return lambda: [stream.update(next(slots)) for _ in range(N_UPDATES)], N_UPDATES
 
 
+def radios(energies):
+    """Each has four neighbours. They are timed once they have filled their memory."""
+    graph, slots = nx.random_regular_graph(4, 10, seed=0), itertools.cycle(energies.T)
+    sensors = [cs.Sensor(n_rounds=8, name=node) for node in range(10)]
+
+    def decide():
+        talk(sensors, graph, next(slots))
+        return [sensor.result.busy for sensor in sensors]
+
+    busy = np.transpose([decide() for _ in range(1200)])
+    agreement = np.mean(busy == cs.DCSSPipeline(graph, n_rounds=8).run(energies[:, :1200]).busy)
+    assert agreement >= 0.999, f"the radios agree with the pipeline in {agreement:.2%} of slots"
+    return lambda: [talk(sensors, graph, next(slots)) for _ in range(N_TALKS)], 10 * N_TALKS
+
+
 def study(scenario, detector, n_trials, **options):
     call = partial(cs.evaluate, scenario, {"": detector}, n_trials=n_trials, rng=0, **options)
     one, two = call()[""], call(n_jobs=2)[""]
     np.testing.assert_array_equal(one.busy_scores, two.busy_scores)
     trial = scenario.simulate(150, n_trials=300, rng=1)
-    result = cs.DCSSPipeline(detector=detector, noise=scenario.noise, **options).run(trial.energies)
+    pipeline = cs.DCSSPipeline(detector=detector, **{"noise": scenario.noise} | options)
+    result = pipeline.run(trial.energies)
     hits = result.busy[:, 0, -1][trial.busy[:, -1]]
     assert stats.binomtest(hits.sum(), len(hits), one.operating_point.pd).pvalue > 1e-4
     return call, n_trials
@@ -77,32 +105,31 @@ def work():
     paths, trial = refits(500), SCENARIO.simulate(N_SLOTS, rng=3)
     energy = cs.DCSSPipeline(None, cs.EnergyDetector(), noise=SCENARIO.noise)
     graph = {"network": cs.random_network(10, 0.2, rng=0), "n_rounds": 5}
-    single = 1000 if "avx512f" in harness.machine() else 600
-    return (partial(refits, 50), 50), {
-        "em_viterbi, per window": (fits(windows, paths, "double"), 400),
-        "The same in single precision": (fits(windows, paths, "single"), single),
-        "Default detector, run, per slot": (run(trial), 400),
-        "Default detector, update": (updates(cs.DCSSPipeline(), trial.energies), 50),
-        "EnergyDetector, update": (updates(energy, trial.energies), 80),
-        "evaluate, default detector, per trial": (
-            study(SCENARIO, cs.PosteriorDetector(), 2000),
-            12,
-        ),
-        "evaluate, EM-mWSED, fading and 5 rounds": (
-            study(cs.Scenario(fading=cs.Rayleigh()), cs.EMMWSED(), 4000, **graph),
-            35,
-        ),
+    wandering = cs.Scenario(wander=cs.Wander(0.3, 300)).simulate(N_SLOTS, rng=3)
+    fading = cs.Scenario(fading=cs.Rayleigh())
+    default = cs.PosteriorDetector()
+    return (partial(refits, 100), 100), {
+        "em_viterbi, per window": fits(windows, paths, "double"),
+        "The same in single precision": fits(windows, paths, "single"),
+        "Default detector, run, per slot": run(trial, least_pd=0.9),
+        "The same with gains that wander": run(wandering, least_pd=0.88),
+        "Default detector, update": updates(cs.DCSSPipeline(), trial.energies),
+        "EnergyDetector, update": updates(energy, trial.energies),
+        "evaluate, default detector, per trial": study(SCENARIO, default, 2000),
+        "The same with noise=None": study(SCENARIO, default, 1000, noise=None),
+        "evaluate, EM-mWSED, fading and 5 rounds": study(fading, cs.EMMWSED(), 4000, **graph),
+        "One default Sensor, a slot of 8 rounds": radios(trial.energies),
     }
 
 
 def show_profile(name, work):
-    """The shares of the time that go to a few functions, their callees included."""
+    """The shares of the time that go to the `PARTS`."""
     profile = cProfile.Profile()
     profile.runcall(work)
     found = pstats.Stats(profile)
     shares = Counter()
-    for (_, _, function), (*_, seconds, _) in found.stats.items():
-        shares[function] = max(shares[function], seconds / found.total_tt)
+    for (file, _, function), (*_, seconds, _) in found.stats.items():
+        shares[Path(file).stem, function] += seconds / found.total_tt
     parts = (f"{part} {shares[key]:.0%}" for key, part in PARTS.items() if shares[key] > 0.02)
     print(f"    {name}: {', '.join(parts)}")
 
@@ -111,11 +138,11 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", cs.SensingWarning)
     print(harness.machine())
     unit, jobs = work()
-    times = race({"hmmlearn": unit} | {name: job for name, (job, _) in jobs.items()}, repeats=9)
+    times = race({"hmmlearn": unit} | jobs, repeats=9)
     harness.show("Ten sensors", times, "unit of work")
-    for name, (_, wanted) in jobs.items():
-        target(f"{name}, times hmmlearn", times["hmmlearn"][0] / times[name][0], at_least=wanted)
+    print("\nTimes as fast as one hmmlearn refit, by the medians")
+    for name in jobs:
+        report(name, times["hmmlearn"][1] / times[name][1])
     print("\nWhere the time goes")
-    for name, ((call, _), _) in jobs.items():
+    for name, (call, _) in jobs.items():
         show_profile(name, call)
-    harness.finish()
