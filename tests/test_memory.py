@@ -1,8 +1,8 @@
-import ctypes
 import subprocess
 import sys
 from types import SimpleNamespace
 
+import psutil
 import pytest
 
 import cssense as cs
@@ -32,14 +32,8 @@ def test_the_limit_of_a_cgroup_is_kept(line, name, tmp_path, monkeypatch):
         simulate_a_gibibyte()
 
 
-def test_windows_is_asked_for_its_memory(monkeypatch):
-    def fill(status):
-        status[1] = 2**29
-        return status[0] == ctypes.sizeof(status)
-
-    windll = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
-    monkeypatch.setattr(ctypes, "windll", windll, raising=False)
-    monkeypatch.setattr(memory, "sys", SimpleNamespace(platform="win32"))
+def test_the_machines_own_memory_is_a_limit(monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=2**29))
     with pytest.raises(ValueError, match=r"can have 0\.5 GiB"):
         simulate_a_gibibyte()
 

@@ -1,10 +1,6 @@
 """Refusing a request that cannot fit in memory, before any of it is taken."""
 
 import contextlib
-import ctypes
-import math
-import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -15,7 +11,7 @@ _PROCESS, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 
 def check_memory(what: str, n_bytes: float) -> None:
     """Raise `ValueError` if the machine, its container or the process's own limit is too small."""
-    if n_bytes > _ALWAYS_FITS and n_bytes > (limit := min(_limits(), default=math.inf)):
+    if n_bytes > _ALWAYS_FITS and n_bytes > (limit := min(_limits())):
         raise ValueError(
             f"{what} would need {n_bytes / 2**30:,.1f} GiB of memory, "
             f"and this process can have {limit / 2**30:,.1f} GiB"
@@ -23,22 +19,17 @@ def check_memory(what: str, n_bytes: float) -> None:
 
 
 def _limits() -> Iterator[float]:
-    if sys.platform == "win32":
-        yield _windows_memory()
-    else:
-        yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        yield from _ulimits()
+    import psutil
+
+    yield psutil.virtual_memory().total
+    if psutil.LINUX:
+        # What ``ulimit -v`` and ``-d`` leave. Libraries and threads take much address space.
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, n_used in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                yield limit - n_used
         yield from _cgroup_limits()
-
-
-def _ulimits() -> Iterator[float]:
-    """What ``ulimit -v`` and ``-d`` leave. Libraries and threads take much address space."""
-    import resource
-
-    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            n_pages = _text(_PROCESS / "statm").split()
-            yield limit - (int(n_pages[field]) * resource.getpagesize() if n_pages else 0)
 
 
 def _cgroup_limits() -> Iterator[float]:
@@ -49,13 +40,6 @@ def _cgroup_limits() -> Iterator[float]:
             for name in (f"./{level}/memory.max", f"memory/{level}/memory.limit_in_bytes"):
                 with contextlib.suppress(ValueError):  # There is no such file, or it says "max".
                     yield float(_text(_CGROUPS / name))
-
-
-def _windows_memory() -> float:
-    """``MEMORYSTATUSEX`` is eight words: its own size, then the physical memory."""
-    status = (ctypes.c_uint64 * 8)(64)
-    is_filled = vars(ctypes)["windll"].kernel32.GlobalMemoryStatusEx(status)
-    return float(status[1]) if is_filled else math.inf
 
 
 def _text(path: Path) -> str:

@@ -60,10 +60,28 @@ class _WeightedMean(_FloorDetector):
 class EnergyDetector(_FloorDetector):
     """The energy detector (ED): the present slot's energy alone.
 
+    With y[t] the network's average of the energies, each over its floor, and n the degrees of
+    freedom of all sensors together,
+
+        score = y[t]
+        p_value = P(chi2(n) > n * score)
+
     Parameters
     ----------
     threshold
         ``"exact"`` for the chi-square law, or ``"gaussian"`` for the paper's approximation.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high on an idle slot.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 1 to 5.
     """
 
     window = 1
@@ -81,6 +99,11 @@ class EnergyDetector(_FloorDetector):
 class WSED(_WeightedMean):
     """The weighted sequential energy detector: a weighted mean of the last `window` energies.
 
+    With y[t] the network's average of the energies, each over its floor,
+
+        score = sum(w[d] * y[t - d]) / sum(w[d]),   d from 0 to window - 1
+        w[d] = exp(-d), or 1
+
     Its original form, with a fusion centre's OR rule, is ``KOutOfN(1, local=WSED())``.
 
     Parameters
@@ -91,6 +114,18 @@ class WSED(_WeightedMean):
         ``"exact"`` for the law of the weighted sum of chi-square energies, or ``"gaussian"``. Where
         a slot of the window is missing, or its slots have different laws, the first matches three
         moments.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high after a window of idle slots.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equation 6.
     """
 
     def __init__(
@@ -102,8 +137,24 @@ class WSED(_WeightedMean):
 class MWSED(_WeightedMean):
     """Modified WSED: the weighted mean of those slots that share the present slot's true state.
 
+    With y and w as for `WSED`, and k[d] = 1 where slot t - d has the state of slot t,
+
+        score = sum(k[d] * w[d] * y[t - d]) / sum(k[d] * w[d])
+
     This is an oracle, not a usable detector: `true_busy` tells it the answer. `EMMWSED` estimates
     the states instead. The parameters are those of `WSED`.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high if the slots that it averages are idle.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 7 to 9.
     """
 
     needs_true_states = ranks_by_score = True
@@ -124,11 +175,27 @@ class MWSED(_WeightedMean):
 
 
 class IED(_FloorDetector):
-    """The improved energy detector: ``max(x[t], min(mean of the last window, x[t-1]))``.
+    """The improved energy detector (IED), which bridges a dip within a burst.
+
+    With y[t] the network's average of the energies, each over its floor,
+
+        score = max(y[t], min(y[t - 1], the mean of y in the window))
 
     A slot below the threshold still counts as busy if the previous slot and the recent mean are
     above it. The paper only cites IED; this rule is from secondary sources. `threshold` is as for
     `EnergyDetector`.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high after a window of idle slots.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", which compares with it.
     """
 
     def __init__(self, window: int = 3, *, threshold: str = "exact") -> None:
@@ -148,9 +215,26 @@ class IED(_FloorDetector):
 class MultiSlotED(_FloorDetector):
     """The multi-slot energy detector (msED): the largest of the last `window` energies.
 
+    With y[t] the network's average of the energies, each over its floor,
+
+        score = max(y[t], ..., y[t - window + 1])
+        p_value = 1 - P(an idle y <= score) ** window
+
     The paper only cites msED; this rule is from secondary sources. With three slots or more it is
     a causal variant of the cited method: it looks at earlier slots only. `threshold` is as for
     `EnergyDetector`.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high after a window of idle slots.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", which compares with it.
     """
 
     def __init__(self, window: int = 2, *, threshold: str = "exact") -> None:

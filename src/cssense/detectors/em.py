@@ -54,9 +54,12 @@ class _EMDetector(SlidingDetector):
 class ViterbiDetector(_EMDetector):
     """EM-Viterbi as a detector: the last state of the likeliest path through each window.
 
-    It has one operating point and no p-value, and ignores `pfa` until it is calibrated. Its score
-    is the log-odds between the best paths that end busy and idle. It decides from the 20th slot
-    on. With one state in the window it needs a floor to decide.
+    EM fits a two-state Gaussian chain to the window's averaged energies y. With s a path of states,
+
+        score = log max(P(y, s) if s ends busy) - log max(P(y, s) if s ends idle)
+
+    It has one operating point and no p-value, and ignores `pfa` until it is calibrated.
+    It decides from the 20th slot on. With one state in the window it needs a floor to decide.
 
     Parameters
     ----------
@@ -64,6 +67,18 @@ class ViterbiDetector(_EMDetector):
         Slots per fit, the paper's D.
     max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
+
+    Returns
+    -------
+    score : ndarray
+        The log-odds above.
+    busy : ndarray
+        Whether the likeliest path ends busy.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 10 to 24.
     """
 
     def __init__(
@@ -89,6 +104,10 @@ class ViterbiDetector(_EMDetector):
 class EMMWSED(_EMDetector):
     """The paper's detector: `MWSED` on the states that EM-Viterbi estimates in each window.
 
+    With y and w as for `WSED`, and k[d] = 1 where slots t - d and t have the same estimated state,
+
+        score = sum(k[d] * w[d] * y[t - d]) / sum(k[d] * w[d])
+
     What is not given of the floor is taken from the fitted idle state. It decides from the 20th
     slot on. With one state in the window it needs a floor to decide.
 
@@ -103,6 +122,18 @@ class EMMWSED(_EMDetector):
         As for `WSED`. With exponential weights, ``"exact"`` matches three moments of the law.
     max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
+
+    Returns
+    -------
+    score : ndarray
+        In units of the floor.
+    p_value : ndarray
+        The probability of a score as high if the slots that it averages are idle.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", algorithm 1.
     """
 
     ranks_by_score = True  # The paper's statistic has one scale: the floor.

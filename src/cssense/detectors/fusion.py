@@ -22,6 +22,10 @@ _BY_CHANCE = 20
 class KOutOfN(Wrapper):
     """Each sensor votes alone, and the channel is busy when `k` of them say so.
 
+    With N sensors, the Pfa p of each solves
+
+        pfa = sum(binomial(N, j) * p**j * (1 - p)**(N - j)),   j from k to N
+
     The pipeline's `pfa` is that of the network, and sets the sensors' common threshold. There is
     no p-value. The score is the strictest local threshold, as ``-log(local Pfa)``, at which the
     vote would still pass: `calibrate` and `evaluate` move that threshold and keep `k`. A sensor
@@ -37,6 +41,13 @@ class KOutOfN(Wrapper):
         ``KOutOfN(1, local=WSED())`` is WSED as it was first proposed. The vote needs whatever
         `local` needs: a floor, samples or training. One with a fixed operating point, such as
         `ViterbiDetector`, votes at that point whatever `pfa` is.
+
+    Returns
+    -------
+    score : ndarray
+        ``-log(p)`` for the least p at which the vote would pass.
+    busy : ndarray
+        Whether it passes at the p that goes with `pfa`.
     """
 
     needs_floor = inner_attribute("needs_floor")

@@ -15,9 +15,9 @@ from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
 from cssense.pipeline.samples import Measurer
 from cssense.simulation import Scenario, Trial
+from cssense.simulation.description import has_energy_law
 from cssense.simulation.drawing import Draw
 from cssense.simulation.sampling import Sampler
-from cssense.simulation.scenario import has_energy_law
 
 
 def draw_inputs(

@@ -2,17 +2,16 @@
 
 import contextlib
 import os
-import sys
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
@@ -48,35 +47,16 @@ def _start_worker(parent: int) -> None:
     # Freeing one large, untouched array tells glibc to keep freed memory. Otherwise a new worker
     # gives each block's arrays back to the system, and pays to map them again.
     np.empty(30 * 2**20, dtype=np.uint8)
-    _end_with_parent(parent)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
-def _end_with_parent(parent: int) -> None:
+def _end_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers, so each watches it."""
-
-    def watch() -> None:
-        if sys.platform == "win32":
-            import _winapi
-
-            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
-            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
-        else:
-            while os.getppid() == first and _is_alive(parent):
-                time.sleep(_POLL_SECONDS)
-        os._exit(1)
-
-    first = os.getppid()  # the parent, unless that is dead already or has a fork server
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _is_alive(process: int) -> bool:
-    try:
-        os.kill(process, 0)  # which sends nothing
-    except OSError:
-        return False
-    with contextlib.suppress(OSError):  # Linux also tells of one that is dead but not yet reaped.
-        return Path(f"/proc/{process}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
-    return True
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_SECONDS)
+    os._exit(1)
 
 
 def _on_cluster(

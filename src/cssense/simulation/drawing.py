@@ -1,19 +1,16 @@
 """One draw of a scenario: its states and gains, and the energies that follow from them."""
 
 from functools import cached_property, reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cssense._base.checks import check_rng, check_states
 from cssense._base.types import AnyArray, BoolArray, FloatArray, Seed
 from cssense.simulation import receiver
+from cssense.simulation.description import Description
 from cssense.simulation.flaws import impulse_energies, round_decibels, wander_gains
 from cssense.simulation.movement import draw_positions
 from cssense.simulation.propagation import held, shadowing_gains
-
-if TYPE_CHECKING:
-    from cssense.simulation.scenario import Scenario
 
 # Each part draws from a stream of its own, so that changing one leaves the others' draws alone.
 _PARTS = (
@@ -42,7 +39,7 @@ class Draw:
 
     def __init__(
         self,
-        scenario: "Scenario",
+        scenario: Description,
         n_trials: int,
         n_slots: int,
         rng: Seed,

@@ -39,6 +39,10 @@ def energy_threshold(
 ) -> FloatArray:
     """Average energy that an idle channel exceeds with probability `pfa` (the paper's λ).
 
+    With equal weights, and n = dof * n_sensors * n_slots, it solves
+
+        pfa = P(chi2(n) > n * threshold / noise_mean)
+
     One idle energy is ``noise_mean * chi2(dof) / dof``.
 
     Parameters
@@ -52,6 +56,16 @@ def energy_threshold(
     law
         ``"exact"``, or the paper's ``"gaussian"`` approximation, which at ``dof=12`` turns a
         target of 0.01 into 0.0245.
+
+    Returns
+    -------
+    ndarray
+        The threshold, in the unit of `noise_mean`. The arguments broadcast.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 2, 3, 8 and 9.
 
     Examples
     --------
@@ -83,6 +97,20 @@ def false_alarm_probability(
 ) -> FloatArray:
     """Probability that an idle channel exceeds `threshold`. The inverse of `energy_threshold`.
 
+    With equal weights, and n = dof * n_sensors * n_slots,
+
+        pfa = P(chi2(n) > n * threshold / noise_mean)
+
+    Returns
+    -------
+    ndarray
+        The Pfa. The arguments broadcast.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 2, 3, 8 and 9.
+
     Examples
     --------
     >>> round(float(false_alarm_probability(energy_threshold(0.01, 12, law="gaussian"), 12)), 4)
@@ -108,6 +136,10 @@ def detection_probability(
 ) -> FloatArray:
     """Probability that a busy channel exceeds `threshold`. See also `energy_threshold`.
 
+    With equal weights, a steady signal, and n = dof * n_sensors * n_slots,
+
+        pd = P(chi2(n, non-centrality n * snr) > n * threshold / noise_mean)
+
     Parameters
     ----------
     snr_db
@@ -118,6 +150,16 @@ def detection_probability(
     fading, shadowing
         Average over these laws, for example ``Rayleigh()`` and ``Shadowing(6)``. Each sensor has
         gains of its own. Under shadowing `snr_db` is the median, and the result is good to 1e-3.
+
+    Returns
+    -------
+    ndarray
+        The Pd. The arguments broadcast.
+
+    References
+    ----------
+    Rashid and Nanzer, "Expectation Maximization Aided Modified Weighted Sequential Energy Detector
+    for Distributed Cooperative Spectrum Sensing", equations 2, 3, 8 and 9.
 
     Examples
     --------

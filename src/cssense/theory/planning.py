@@ -22,10 +22,18 @@ def samples_needed(
 ) -> FloatArray:
     """Fewest samples per slot and sensor with which the ED reaches `pd` at `pfa`.
 
+    It is the least whole number at which `detection_probability`, at the `energy_threshold` for
+    `pfa`, is `pd` or more.
+
     The signal's power is constant. With `noise_uncertainty_db`, both targets hold for any noise
     power that far from the nominal one, at all sensors at once: a `Scenario` simulates that with
     ``noise_uncertainty="worst"``. The result is infinite below the SNR wall, and where more than
     2**32 degrees of freedom in all would be needed.
+
+    Returns
+    -------
+    ndarray
+        Whole numbers as floats, or infinity. The arguments broadcast.
 
     Examples
     --------
@@ -61,8 +69,16 @@ def samples_needed(
 def snr_wall_db(noise_uncertainty_db: ArrayLike) -> FloatArray:
     """SNR below which no number of samples lets the ED tell a signal from uncertain noise.
 
-    If the noise power may be rho times above or below the nominal one, the wall is ``rho - 1/rho``
-    (Tandra and Sahai, "SNR Walls for Signal Detection").
+    If the noise power may be rho times above or below the nominal one, the wall is ``rho - 1/rho``.
+
+    Returns
+    -------
+    ndarray
+        The wall, in dB per sample.
+
+    References
+    ----------
+    Tandra and Sahai, "SNR Walls for Signal Detection".
 
     Examples
     --------
@@ -88,6 +104,11 @@ def throughput(
     ``P(idle) (1 - pfa) rate_idle + P(busy) (1 - pd) rate_busy``, where P(busy) is `duty_cycle`
     and `rate_busy` is what gets through while the primary user sends too. It is scaled by
     ``1 - sensing_share``, since nothing is sent in the share of each frame that sensing takes.
+
+    Returns
+    -------
+    ndarray
+        The mean rate, in the unit of `rate_idle`. The arguments broadcast.
 
     Examples
     --------

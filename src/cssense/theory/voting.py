@@ -11,6 +11,15 @@ from cssense._base.types import FloatArray
 def k_out_of_n(probability: ArrayLike, k: ArrayLike, n_sensors: ArrayLike) -> FloatArray:
     """The network's Pfa or Pd, from that of one sensor. ``k=1`` is OR and ``k=n_sensors`` is AND.
 
+    With p that `probability`, and N independent sensors, it is
+
+        sum(binomial(N, j) * p**j * (1 - p)**(N - j)),   j from k to N
+
+    Returns
+    -------
+    ndarray
+        The probability that k sensors or more say busy. The arguments broadcast.
+
     Examples
     --------
     >>> k_out_of_n(0.5, k=[1, 2, 3], n_sensors=3)
@@ -23,6 +32,13 @@ def k_out_of_n(probability: ArrayLike, k: ArrayLike, n_sensors: ArrayLike) -> Fl
 
 def local_probability(probability: ArrayLike, k: ArrayLike, n_sensors: ArrayLike) -> FloatArray:
     """The Pfa or Pd that each sensor needs for that of the network. The inverse of `k_out_of_n`.
+
+    It is the p that solves ``k_out_of_n(p, k, n_sensors) = probability``.
+
+    Returns
+    -------
+    ndarray
+        The probability with which one sensor says busy. The arguments broadcast.
 
     Examples
     --------

@@ -11,7 +11,6 @@ import numpy as np
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.fusion.screening import Voting
 from cssense.blind.robust import ratio
-from cssense.network import Average
 
 # No cube root counts as more than so many floors, which is 180 dB.
 MOST_FLOORS = 1e6
@@ -78,17 +77,3 @@ class Heard(NamedTuple):
         """The votes of each sensor's own half, and of the other."""
         first, second = self.first_votes, self.second_votes
         return np.where(is_first, first, second), np.where(is_first, second, first)
-
-
-def exchange(sent: FloatArray, average: Average, *, needs_gain: bool) -> FloatArray:
-    """The fields of `Heard`, stacked. The variances lack the noise gain unless it is needed."""
-    from cssense.blind.fusion.kernels import read
-
-    if needs_gain:
-        averaged, gain = average.with_gain(sent)
-    else:
-        averaged = average.compact(sent, complete=True)
-    heard = read(averaged.reshape(len(sent), -1)).reshape(-1, *averaged.shape[1:])
-    if needs_gain:
-        heard[1] *= np.where(gain > 0, gain, 1)
-    return heard

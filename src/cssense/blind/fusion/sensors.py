@@ -6,7 +6,7 @@ import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import screening, settings
-from cssense.blind.fusion.message import MOST_FLOORS, SENDER, Constants, Heard, Votes, exchange
+from cssense.blind.fusion.message import MOST_FLOORS, SENDER, Constants, Heard, Votes
 from cssense.blind.fusion.noise import (
     Idle,
     Loudness,
@@ -101,7 +101,7 @@ class Sensors:
         sent, votes, vote_means = write(rows, self.senders, self.vote_means, self.n_slots)
         # The series model learns a steady network's noise gain, unless it is told the noise.
         needs_gain = average.can_change or self.told.dof is not None
-        heard = exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
+        heard = _exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
         self.vote_means = vote_means  # only now, as a radio stops at the average and comes back
         self.own += (energies.copy(),)
         self.votes += (votes,)
@@ -259,3 +259,17 @@ class Sensors:
             moved = np.where(is_given, within, moved)
             self.moved = self.moved * moved
         return moved
+
+
+def _exchange(sent: FloatArray, average: Average, *, needs_gain: bool) -> FloatArray:
+    """The fields of `Heard`, stacked. The variances lack the noise gain unless it is needed."""
+    from cssense.blind.fusion.kernels import read
+
+    if needs_gain:
+        averaged, gain = average.with_gain(sent)
+    else:
+        averaged = average.compact(sent, complete=True)
+    heard = read(averaged.reshape(len(sent), -1)).reshape(-1, *averaged.shape[1:])
+    if needs_gain:
+        heard[1] *= np.where(gain > 0, gain, 1)
+    return heard

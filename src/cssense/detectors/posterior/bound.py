@@ -24,6 +24,10 @@ _SIMULATED_SLOTS = 20_000
 class KnownParameterDetector(Detector):
     """The forward filter with the true SNRs, floor and chain. No causal detector can beat it.
 
+    With q = P(busy) after the last slot, and L the likelihood ratio of a sensor's energy,
+
+        score = logit(beta + q * (1 - alpha - beta)) + the sum of log(L) over the sensors
+
     It is exact for a signal of constant power and a Markov primary user, with no fading. The
     floor comes from the pipeline. Its p-value matches three moments of the idle score, so compare
     it with other detectors at a measured Pfa.
@@ -34,6 +38,13 @@ class KnownParameterDetector(Detector):
         One number, or one per sensor.
     alpha, beta
         The chain.
+
+    Returns
+    -------
+    score : ndarray
+        The log-odds of busy, given this slot and the earlier ones.
+    p_value : ndarray
+        About the probability of a score as high on an idle slot.
 
     Examples
     --------

@@ -13,6 +13,10 @@ from cssense.detectors.protocol import Tracker
 class PosteriorDetector(Detector):
     """The log-odds of busy, under a model of floor and signal that is learnt from earlier slots.
 
+    With z a slot's height over the predicted floor, and q = P(busy) from the earlier slots,
+
+        score = log(density of z if busy / density of z if idle) + logit(q)
+
     The sensors average the cube roots of their energies, each over its own floor. Each then models
     that average as a floor that may wander, plus noise, plus a signal of many strengths that is
     switched by a Markov chain. The p-value needs nothing to be given. What a `NoiseFloor` gives is
@@ -35,6 +39,17 @@ class PosteriorDetector(Detector):
         are clear of it, and else no margin. 0 finds a weak signal beside such bursts.
     screening
         Whether to silence, with a warning, a sensor that contradicts a signal that others hear.
+
+    Returns
+    -------
+    score : ndarray
+        The log-odds above.
+    p_value : ndarray
+        The probability of a score as high on an idle slot.
+    probability_busy, probability_busy_next : ndarray
+        P(busy) in this slot and in the next.
+    sensors : SensorReport
+        Each sensor's floor, SNR and fault.
 
     Examples
     --------
