@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The test tools are compiled as they are first imported. Each new process would else do it again.
 unexport PYTHONDONTWRITEBYTECODE
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test kernels lint docs bench accuracy figures
+.PHONY: demo test test-slow kernels lint docs bench accuracy figures
 
 demo: .venv/core
 	$(BIN)/cssense demo
@@ -11,7 +12,11 @@ demo: .venv/core
 # The kernels compile beside the linters, and not later in each of the two test processes.
 test: .venv/dev
 	$(MAKE) --no-print-directory -j 2 kernels lint docs
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+# Statistical tests with many trials, the notebooks, the manual's code, and tests in new processes.
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 kernels: .venv/dev
 	$(BIN)/cssense demo > /dev/null

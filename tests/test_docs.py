@@ -34,6 +34,7 @@ def check_command(words):
             assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:sensors were silenced")  # as the pages on faults say
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_code_block_runs(page, tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_with_few_trials_and_is_saved_with_its_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
@@ -28,6 +29,7 @@ def test_a_notebook_runs_with_few_trials_and_is_saved_with_its_figures(path, tmp
     assert pictures(notebook) == saved > 0
 
 
+@pytest.mark.slow
 def test_radios_in_processes_of_their_own_agree_over_udp():
     script = NOTEBOOKS[0].with_name("udp_radios.py")
     command = [sys.executable, script, "--radios", "3", "--slots", "40", "--snr-db", "6"]

@@ -36,6 +36,7 @@ BUILT_IN = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", BUILT_IN, ids=repr)
 def test_a_built_in_detector_keeps_the_rules(detector):
     few = cs.Scenario(3, -6, 16, complex_samples=True) if detector.needs_samples else None

@@ -132,6 +132,7 @@ def test_chair_varshney_has_the_pd_of_the_best_test_of_the_votes():
     assert_detects(cs.Scenario(3, SNR_DB), baselines.ChairVarshneyDetector(SNR_DB), pd)
 
 
+@pytest.mark.slow
 def test_uncertain_noise_stops_the_energy_detector_and_not_mme():
     scenario = cs.Scenario(6, -15, noise_uncertainty_db=1, noise_uncertainty="common")
     detectors = {"ED": cs.EnergyDetector(), "MME": baselines.EigenvalueDetector()}

@@ -165,6 +165,7 @@ def test_names_stay_text(sense, folder):
     assert sense("\x1b[2J\nb.csv")[2] == ["cssense: error: there is no file \\x1b[2J\\nb.csv"]
 
 
+@pytest.mark.slow
 def test_the_module_runs_and_loads_neither_numba_nor_matplotlib():
     command = [sys.executable, "-X", "importtime", "-m", "cssense", "--version"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -54,6 +54,7 @@ def test_a_growing_file_gives_them_however_it_is_written(watch, wanted, tmp_path
     assert "has not grown for 1.5 s" in err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a signal")
 def test_lines_come_as_bursts_end_and_ctrl_c_closes_the_open_one(wanted):
     options = ["watch", "-", "--datatype", "cu8", "-n", "100", "--pfa", "0.02", "--json"]
@@ -93,6 +94,7 @@ def test_a_recording_that_has_only_its_header_is_waited_for(watch, wanted, tmp_p
     assert (status, edges(bursts)) == (0, wanted)
 
 
+@pytest.mark.slow
 def test_a_replaced_recording_is_followed_from_its_start(watch, tmp_path):
     CU8.tofile(path := tmp_path / "live.cu8")
     CU8[::-1].tofile(other := tmp_path / "other.cu8")

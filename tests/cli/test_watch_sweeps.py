@@ -26,6 +26,7 @@ def test_a_steady_carrier_is_always_busy_and_nothing_else_is(log, watch):
     assert "always busy: 869.0000 MHz, 869.1000 MHz" in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block_bytes", [97, 2**20])
 def test_a_pipe_gives_a_channels_bursts_with_their_times(log, watch, monkeypatch, block_bytes):
     seconds = 10 * SWEEPS + 9000 * (SWEEPS >= 75)
@@ -52,6 +53,7 @@ def test_a_burst_is_reported_when_it_starts(log, watch, capsys):
     assert [event.get("stop_slot") for event in events] == [None, 40, None, 80, None, 120]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["grows", "rotated", "truncated", "saved anew"])
 def test_a_log_is_followed_from_its_header_on(log, watch, how):
     lines = Path(log(SWEEPS, BURSTS, "whole.csv")).read_text().splitlines(keepends=True)
@@ -89,6 +91,7 @@ def test_other_forms_of_a_log_give_the_same_bursts(log, watch, form):
     assert edges(watch("other", *AT_ONCE)[1]) == EDGES
 
 
+@pytest.mark.slow
 def test_watch_and_sense_agree_on_each_fm_channel(log, watch, report, recordings):
     path = recordings / "sweeps/rtl_power_fm.csv.gz"
     centres = np.arange(90.1, 102.75, 0.2).round(1)

@@ -136,6 +136,7 @@ def test_a_floor_fitted_to_a_real_receiver_gives_its_published_detection_rates(r
     np.testing.assert_allclose(rates, [0.1, 0.78, 0.92], atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [1, 2, 12, 2000])
 @pytest.mark.parametrize("window", [2, 3, 60])
 def test_wseds_exact_threshold_is_that_of_the_weighted_sum(dof, window):

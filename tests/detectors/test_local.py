@@ -32,6 +32,7 @@ def rates(busy, truth):
     return busy[LEARNT][..., truth[LEARNT]].mean()
 
 
+@pytest.mark.slow
 def test_in_a_town_each_sensor_finds_the_users_near_it():
     rng, found = np.random.default_rng(0), []
     for trial, network in (town(rng, 1600) for _ in range(10)):
@@ -53,6 +54,7 @@ def test_with_one_user_for_all_it_is_near_the_default():
     assert rates(local, trial.idle) == pytest.approx(0.01, abs=0.008)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_floor", [False, True])
 def test_on_an_empty_channel_it_holds_its_pfa(has_floor):
     scenario = cs.Scenario(8, -np.inf, noise_power=2.0 ** np.arange(8))
@@ -62,6 +64,7 @@ def test_on_an_empty_channel_it_holds_its_pfa(has_floor):
     assert busy[LEARNT].mean() == pytest.approx(0.01, abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_loud_neighbour_that_hears_another_user_is_left_out():
     north, south = (
         cs.Scenario(5, -2).simulate(3000, rng=0),
@@ -85,6 +88,7 @@ def test_a_weak_user_is_found_between_the_bursts_of_a_strong_one():
     assert rates(busy, trial.active[1] & ~trial.active[0]) > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"links": cs.Links(loss=0.3)}, {"links": cs.Links(bits=6)}, {"n_rounds": 0}]
 )

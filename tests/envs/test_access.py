@@ -75,6 +75,7 @@ def test_an_action_outside_the_band_is_refused(action):
         env.step(action)
 
 
+@pytest.mark.slow
 def test_the_library_works_without_the_extra():
     program = (
         "import sys; sys.modules.update(gymnasium=None, pettingzoo=None)\n"

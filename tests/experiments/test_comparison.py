@@ -14,6 +14,7 @@ def true_pd(scenario, pfa):
     return stats.ncx2.sf(stats.chi2.isf(pfa, 120), 120, 120 * snr), stats.binom.sf(2, 10, local_pd)
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_closed_forms_as_often_as_they_say():
     scenario, detectors = cs.Scenario(snr_db=-4), {name: DETECTORS[name] for name in ("ED", "vote")}
     truth, covered = np.array(true_pd(scenario, 0.01)), []

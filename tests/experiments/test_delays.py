@@ -12,6 +12,7 @@ def pd_of_a_slot(pfa):
     return stats.ncx2.sf(stats.chi2.isf(pfa, 120), 120, 120 * 10**-0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_slots", [1, 20, 150, 1000])
 def test_delays_follow_the_geometric_law_whatever_the_length_of_a_trial(n_slots):
     roc = cs.evaluate(WEAK, ED, n_trials=4000, n_slots=n_slots, delay=True, rng=0)["ED"]
@@ -58,6 +59,7 @@ def test_recorded_trials_that_cut_their_bursts_get_a_warning():
         cs.evaluate(Recorded(), ED, n_trials=500, n_slots=40, delay=True)
 
 
+@pytest.mark.slow
 def test_quickest_detection_has_the_energy_detectors_laws_and_cusum_is_quicker():
     detectors = ED | {"CUSUM": cs.baselines.CusumDetector()}
     table = cs.quickest_detection(WEAK, detectors, n_trials=1500, pfa=[0.1, 0.01], rng=0)

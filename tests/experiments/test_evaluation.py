@@ -11,6 +11,7 @@ SCENARIO = cs.Scenario()
 TREE = cs.random_network(10, 0.2, rng=0)
 
 
+@pytest.mark.slow
 def test_the_papers_detectors_match_an_independent_implementation():
     paper = {"one_state_rule": False, "max_iter": 20, "tol": 0}
     expected = {
@@ -108,6 +109,7 @@ def test_a_withheld_floor_leaves_the_roc_but_not_the_own_decisions():
     assert np.isnan(blind.operating_point).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "links",
     [cs.Links(loss=0.3), cs.Links(bits=10, snr_db=40), cs.Links(gossip=True)],

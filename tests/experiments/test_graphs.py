@@ -32,6 +32,7 @@ def test_no_sensor_scores_a_random_one():
     assert "for a random sensor of one graph" in repr(roc)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", [None, cs.Links(loss=1e-9)])
 def test_a_function_gives_each_trial_its_graph_whose_parts_average_alone(links):
     def whole_or_pairs(rng):
@@ -43,6 +44,7 @@ def test_a_function_gives_each_trial_its_graph_whose_parts_average_alone(links):
     assert roc.scope is None
 
 
+@pytest.mark.slow
 def test_a_sweep_over_connectivity_is_the_mean_over_all_graphs_and_sensors():
     rng, pds = np.random.default_rng(0), []
     for sequence in np.ndindex(4, 4):  # the 16 trees on four sensors
@@ -66,6 +68,7 @@ def near_or_far(rng):
     return [[100, 0], [-100, 0]] if rng.random() < 0.5 else [[200, 0], [200, 0]]
 
 
+@pytest.mark.slow
 def test_new_positions_set_both_the_path_loss_and_the_links():
     scenario = cs.Scenario(2, 0, path_loss=cs.PathLoss(2, 100), positions_m=near_or_far)
     roc = cs.evaluate(scenario, ED, n_trials=2500, range_m=50, **OPTIONS)["ED"]

@@ -87,6 +87,7 @@ def a_graph_function(value):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -30,6 +30,7 @@ def test_it_says_when_idle_trials_are_too_few():
         assert ROC.pd_at(0.001) <= ROC.pd_at(ROC.min_pfa)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_trials", [3000, 20_000])
 def test_the_interval_covers_the_closed_form_in_95_percent_of_studies(n_trials):
     threshold = cs.theory.energy_threshold(0.01, 12, n_sensors=10)

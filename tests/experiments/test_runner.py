@@ -45,10 +45,12 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_numbers_of_one(expected):
     np.testing.assert_array_equal(numbers(n_jobs=2), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kill", [False, True])
 def test_a_dask_cluster_gives_them_too_even_if_a_worker_is_killed(expected, client, tmp_path, kill):
     def simulate(n_slots, *, n_trials, rng):
@@ -75,6 +77,7 @@ def test_a_scenario_that_cannot_be_sent_to_the_cluster_is_an_error_and_no_hang(c
         numbers(scenario)
 
 
+@pytest.mark.slow
 def test_cancelled_blocks_are_run_again_but_not_for_ever(expected, client, monkeypatch):
     submit = client.submit
 
@@ -121,6 +124,7 @@ def test_no_n_jobs_takes_that_of_the_surrounding_config():
         assert (threading.get_ident() in threads) == is_in_this_thread
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it needs a pipe that the workers inherit")
 def test_workers_end_when_their_parent_is_killed():
     code = """

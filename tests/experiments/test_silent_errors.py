@@ -132,6 +132,7 @@ def test_a_detector_that_reads_sensors_out_of_its_reach_is_named(network):
         )
 
 
+@pytest.mark.slow
 def test_trials_that_are_too_short_for_screening_are_warned_of():
     faulty = cs.Scenario(snr_db=-2, faults=[cs.InvertedFault([0, 1, 2])])
     with pytest.warns(cs.SensingWarning, match="too few for the screening"):

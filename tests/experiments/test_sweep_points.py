@@ -82,6 +82,7 @@ def is_refused(kind, name, as_function):
     return is_fixed and name in ("n_samples", "complex_samples")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cssense.SensingWarning")
 @pytest.mark.parametrize("as_function", [False, True], ids=["as it is", "from a function"])
 @pytest.mark.parametrize("kind", KINDS)

@@ -77,6 +77,7 @@ def test_calls_after_a_fork_are_safe():
         np.testing.assert_array_equal(pool.apply_async(likelihoods).get(timeout=120), expected)
 
 
+@pytest.mark.slow
 def test_the_kernels_run_without_wide_vectors_and_without_a_writable_folder():
     code = """
 import tempfile
@@ -94,6 +95,7 @@ print(error < 1e-9, start.two_means.stats.cache_path)
     assert python(code, NUMBA_CPU_NAME="generic") == "True None"
 
 
+@pytest.mark.slow
 def test_a_process_that_compiles_gives_the_scores_of_one_that_reads_the_cache(tmp_path):
     code = """
 import cssense as cs
@@ -125,6 +127,7 @@ print(pickle.dumps(found).hex() if __name__ == "__main__" else "")
 """
 
 
+@pytest.mark.slow
 def test_with_numba_switched_off_the_results_are_the_same():
     exec(EVERY_KERNEL, here := {"__name__": "here"})
     plain = pickle.loads(bytes.fromhex(python(EVERY_KERNEL, NUMBA_DISABLE_JIT="1")))
@@ -148,6 +151,7 @@ def test_importing_the_library_loads_no_other():
     assert python(f"import sys, cssense; print({heavy} & set(sys.modules))") == "set()"
 
 
+@pytest.mark.slow
 def test_a_cache_that_is_damaged_or_cannot_be_written_only_costs_time(tmp_path):
     code = "from cssense.network.kernels import slot_keys as f; import numpy as np; "
     code += "print(f(1, np.arange(2), np.arange(2)))"

@@ -193,6 +193,7 @@ def test_unknown_option_is_refused(save, options):
         read_energies(save("x.csv", CLEAN), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cell", ['"word"', "word"])
 def test_a_very_wide_line_of_words_is_refused(tmp_path, cell):
     (path := tmp_path / "wide.csv").write_text(",".join(["1.5", cell, "-"] * 20_000))

@@ -51,6 +51,7 @@ def test_a_channel_outside_the_table_has_no_duty_and_is_not_ranked(log):
         cs.channel_occupancy(log, {"in MHz": (868, 869)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period_seconds", [3600, None])
 @pytest.mark.parametrize(
     ("user", "duty"),

@@ -78,6 +78,7 @@ def test_a_threshold_in_db_is_absolute_or_over_the_floor(rng):
         cs.occupancy(energies, threshold_db=-20, above_floor_db=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [4, 200])
 def test_sweeps_as_they_arrive_follow_a_swinging_floor_in_any_chunks(rng, dof):
     sweeps, busy = np.arange(600), np.zeros((80, 600), bool)

@@ -29,6 +29,7 @@ NOISES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", NOISES)
 def test_noise_is_one_state(rng, noise):
     split = [

@@ -41,6 +41,7 @@ def test_a_pickled_stream_gives_the_run(detector):
     np.testing.assert_allclose(np.hstack(parts), moving.run(ENERGIES).score, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_default_detector_holds_its_rate_when_a_sensor_is_cut_off():
     """Without the noise gain, the lone sensor's Pfa would be about 0.2."""
     whole = nx.complete_graph(10)

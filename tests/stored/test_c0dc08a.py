@@ -86,6 +86,7 @@ def test_radios_carry_on_from_their_next_slot(name):
     assert errors(said) <= errors(EXPECTED[name][:, :270]) + 0.02 * ("default" in name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*RADIOS, "in a refit"])
 def test_radios_that_were_talking_finish_their_slot(name):
     radios = stored("talking_radios").get(name) or stored("refitting_radios")
@@ -106,6 +107,7 @@ def test_a_stored_radio_talks_with_a_new_one_and_names_one_that_was_not_upgraded
     assert (len(caught), new.left_out, new.slot) == (1, {"other version": 2}, old.slot)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_gives_its_stored_numbers_or_is_run_again(tmp_path):
     study = runpy.run_path(str(FOLDER.with_name("write_checkpoints.py")))["study"]
     folder = shutil.copytree(FOLDER / "study", tmp_path / "copy")

@@ -29,6 +29,7 @@ def test_a_finished_checkpoint_gives_its_stored_numbers(version, tmp_path):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_an_unfinished_one_of_version_1_is_run_again_beside_its_old_blocks(tmp_path):
     folder = shutil.copytree(HERE / "checkpoints_1/study", tmp_path / "one")
     empty = shutil.copytree(folder, tmp_path / "none", ignore=shutil.ignore_patterns("block*"))

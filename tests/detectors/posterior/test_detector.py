@@ -20,6 +20,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_keeps_its_false_alarm_rate_and_reaches_the_bound(outcome, case):
     run = outcome(11_000, **CASES[case])
@@ -32,6 +33,7 @@ def test_it_keeps_its_false_alarm_rate_and_reaches_the_bound(outcome, case):
     assert run.result.sensors.trusted.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_sensors", [1, 10])
 def test_an_empty_channel_keeps_the_rate_and_has_one_state(outcome, n_sensors):
     run = outcome(n_sensors=n_sensors, primary_user=Markov(0.1, 0))
@@ -44,17 +46,20 @@ def test_an_empty_channel_keeps_the_rate_and_has_one_state(outcome, n_sensors):
         cs.DCSSPipeline().run(run.trial.energies[0])
 
 
+@pytest.mark.slow
 def test_a_floor_from_only_ten_slots_does_not_raise_the_rate(outcome):
     pipeline = cs.DCSSPipeline(noise=cs.NoiseFloor(dof=12))
     run = outcome(15, 20_000, primary_user=Markov(0.1, 0), pipeline=pipeline)
     assert run.keeps_pfa(high=1.1, first=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user", [Markov(), Markov(0.2, 0.02), Markov(0.02, 0.2)])
 def test_one_weak_sensor_has_at_most_twice_the_rate(outcome, user):
     assert outcome(n_sensors=1, primary_user=user).keeps_pfa(low=0, high=2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:only one level")
 def test_it_beats_wsed_with_only_the_papers_150_slots():
     scenario = cs.Scenario()
@@ -70,6 +75,7 @@ def test_it_beats_wsed_with_only_the_papers_150_slots():
     assert areas[0] > areas[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("snr_db", "user"), [(3, Markov()), (20, Markov()), (20, Markov(0.5, 0.5))]
 )
@@ -80,6 +86,7 @@ def test_deaf_sensors_do_not_drown_the_one_that_hears(outcome, snr_db, user):
     assert run.finds_as_much_as(bound, but_for=0.02)
 
 
+@pytest.mark.slow
 def test_a_floor_that_was_measured_on_busy_slots_is_dropped(outcome):
     """A lone sensor's bursts without a memory are first taken for its noise, in most trials."""
     run = outcome(2000, 50, snr_db=[20] + [-np.inf] * 9, primary_user=Markov(0.5, 0.5))
@@ -98,6 +105,7 @@ def test_missing_values_do_not_change_the_rate(outcome, fault):
     assert run.keeps_pfa(first=4000, stop=4500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channel",
     [
@@ -141,6 +149,7 @@ def test_it_reports_what_it_has_learnt(outcome, given):
     np.testing.assert_allclose([report.alpha.mean(), report.beta.mean()], [0.2, 0.1], rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channel",
     [
@@ -156,6 +165,7 @@ def test_the_last_digit_changes_at_most_one_decision_in_100_000(outcome, channel
     assert np.mean(plain.busy[:, 0] != nudged.busy[:, 0]) <= 1e-5
 
 
+@pytest.mark.slow
 def test_a_steady_floor_may_be_stated_and_finds_a_fainter_signal(outcome):
     calm = cs.DCSSPipeline(None, cs.PosteriorDetector(wander_db=0))
     assert outcome(snr_db=-8, pipeline=calm).pd() > outcome(snr_db=-8).pd()

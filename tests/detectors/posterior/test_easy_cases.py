@@ -98,6 +98,7 @@ def test_a_held_reading_keeps_its_decision():
     assert decisions.mean() == pytest.approx(0.3, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 10])
 @pytest.mark.parametrize("n_hear", [1, 2])
 def test_the_only_sensors_that_hear_a_hidden_user_are_followed(n_hear, length):

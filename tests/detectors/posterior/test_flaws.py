@@ -14,6 +14,7 @@ FLAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flaw", FLAWS)
 @pytest.mark.parametrize(("n_sensors", "snr_db"), [(1, -3), (10, -10)])
 def test_a_flawed_receiver_keeps_the_rate_and_the_signal(outcome, flaw, n_sensors, snr_db):
@@ -25,6 +26,7 @@ def test_a_flawed_receiver_keeps_the_rate_and_the_signal(outcome, flaw, n_sensor
     assert used.pd() > used.pd_of(cs.EnergyDetector(), 0.01) - 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channel",
     [

@@ -33,6 +33,7 @@ def test_a_true_floor_gives_no_warning(scenario):
     assert result.busy[:, 0][~trial.busy].mean() < 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mean", "dof"), [(6, 12), (9.5, 12), (15, 12), (24, None), (12, 48)])
 def test_a_wrong_floor_gives_a_warning_and_is_overruled(mean, dof):
     trial = cs.Scenario().simulate(4000, n_trials=5, rng=0)
@@ -53,6 +54,7 @@ def test_a_floor_that_is_never_reached_is_busy_and_a_stream_warns_of_it_once():
     assert results[-1].busy.mean() > 0.99
 
 
+@pytest.mark.slow
 def test_a_study_tells_the_uncertainty_to_this_detector_and_not_to_the_papers():
     scenario = cs.Scenario(snr_db=-10, n_samples=1000, noise_uncertainty_db=0.5)
     detectors = {"posterior": cs.PosteriorDetector(), "ED": cs.EnergyDetector()}
@@ -77,6 +79,7 @@ def test_a_true_mean_keeps_the_rate_with_far_too_few_degrees_of_freedom(n_sensor
     assert 0.005 < result.busy.mean() < 0.015  # five standard errors
 
 
+@pytest.mark.slow
 def test_a_true_floor_is_hardly_ever_called_wrong():
     scenario = cs.Scenario()
     pipeline = cs.DCSSPipeline(noise=scenario.noise)

@@ -11,6 +11,7 @@ def step(n_sensors, factor):
     return gain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("user", [Markov(), Markov(0.1, 0)])
 @pytest.mark.parametrize("drift_db", [1, -1])
 def test_a_drifting_floor_is_followed(outcome, user, drift_db):
@@ -18,6 +19,7 @@ def test_a_drifting_floor_is_followed(outcome, user, drift_db):
     assert run.keeps_pfa(low=0.5, high=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [2, 0.5])
 def test_it_recovers_from_a_step_at_three_sensors_within_two_memories(outcome, factor):
     run = outcome(gain=step(3, factor))
@@ -25,6 +27,7 @@ def test_it_recovers_from_a_step_at_three_sensors_within_two_memories(outcome, f
     assert run.pd(first=4050) > 0.91
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.01, 0.5, 1.2, 2, 100])
 def test_it_recovers_from_a_step_at_every_sensor_if_the_channel_goes_on_switching(outcome, factor):
     run = outcome(n_trials=20, gain=step(10, factor))
@@ -32,12 +35,14 @@ def test_it_recovers_from_a_step_at_every_sensor_if_the_channel_goes_on_switchin
     assert run.pd(first=4050) > 0.91
 
 
+@pytest.mark.slow
 def test_a_rise_that_just_stays_is_busy_and_a_fall_is_the_new_floor(outcome):
     empty = Markov(0.1, 0)
     assert outcome(gain=step(10, 2), primary_user=empty).result.busy[..., 2050:].mean() > 0.99
     assert outcome(gain=step(10, 0.5), primary_user=empty).keeps_pfa(first=4050)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_sensors", [1, 10])
 @pytest.mark.parametrize("lost", [slice(1), slice(2000, 2020), slice(1000, 2500)], ids=str)
 def test_zeros_are_missing_values(outcome, n_sensors, lost):
@@ -71,6 +76,7 @@ def test_zeros_from_noise_under_one_step_are_idle(deviation, seed):
     assert result.busy[busy].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-3, 30, [1, 1] + [-np.inf] * 8])
 def test_a_burst_of_five_memories_does_not_become_the_floor(outcome, snr_db):
     busy = np.r_[

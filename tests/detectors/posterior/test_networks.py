@@ -12,6 +12,7 @@ NETWORKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NETWORKS)
 def test_every_sensor_keeps_within_one_and_a_half_times_the_rate(outcome, name):
     run = outcome(5000, 6, pipeline=cs.DCSSPipeline(**NETWORKS[name]))

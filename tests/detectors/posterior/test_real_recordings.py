@@ -29,6 +29,7 @@ def test_a_busy_motes_floor_is_idle_and_its_traffic_busy(recordings):
     assert found[dbm >= -85].all()
 
 
+@pytest.mark.slow
 def test_the_quietest_bins_of_an_rtl_sdr_keep_near_the_rate(recordings):
     bins = cs.read_sweeps(recordings / "sweeps/rtl_power_fm.csv.gz").energies
     quietest = np.argsort(bins.mean(axis=1))[: round(0.15 * len(bins))]

@@ -37,6 +37,7 @@ def energies_of(**channel):
     return cs.Scenario(**channel).simulate(N_SLOTS, n_trials=N_TRIALS, rng=0).energies
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-np.inf, -3, 10])
 def test_a_steady_channel_is_refitted_while_its_memory_fills_and_then_seldom(refits, snr_db):
     shares = refits(energies_of(snr_db=snr_db))

@@ -8,6 +8,7 @@ FAULTY = [0, 4, 7]
 SETTLED = {"first": 2000}  # The remembered slots hold a fault for a memory after it is silenced.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "name"),
     [
@@ -31,12 +32,14 @@ def test_three_faulty_sensors_of_ten_are_named_and_do_no_harm(outcome, fault, na
     assert np.sum(named == "") <= 2  # of 30; a memory may hold too few of a rare fault's values
 
 
+@pytest.mark.slow
 def test_no_trial_stays_with_a_fit_that_interferers_took_over_at_its_start(outcome):
     run = outcome(2500, 80, snr_db=-2, faults=[cs.InterfererFault(FAULTY)])
     right = run.result.busy[:, 0, 2000:] == run.trial.busy[:, 2000:]
     assert right.mean(axis=1).min() > 0.9
 
 
+@pytest.mark.slow
 def test_three_of_twelve_that_hear_one_interferer_are_named(outcome):
     interferer = cs.MarkovPrimaryUser(0.05, 0.05).simulate(4000, n_trials=10, rng=1)
     gain = np.ones((10, 12, 4000))
@@ -77,6 +80,7 @@ def test_on_an_empty_channel_nothing_contradicts_a_spike_and_it_is_busy(outcome)
     assert run.result.busy[..., 1000:][..., ~spikes[1000:]].mean() < 0.015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_given", [False, True])
 @pytest.mark.parametrize(("claims", "db", "rate"), [("opposite", 6, 0.5), ("busy", 10, 0.3)])
 def test_liars_in_concert_do_not_raise_the_rate(outcome, claims, db, rate, is_given):

@@ -63,6 +63,7 @@ def test_a_clock_that_was_wrong_leaves_no_trace_once_the_window_has_passed(error
     assert any("went back" in text for text in said[0]) == (error > 0 or wrong_slots != [0])
 
 
+@pytest.mark.slow
 def test_the_default_detector_keeps_what_it_has_learnt_through_a_wrong_clock():
     found, _ = run(None, lambda node, slot: slot + 10**9 * (node == 0 and slot == 120), 150)
     wanted, _ = run(None, lambda node, slot: slot, 150)

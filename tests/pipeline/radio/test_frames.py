@@ -46,6 +46,7 @@ def name_of(detector):
     return type(detector).__name__
 
 
+@pytest.mark.slow
 def test_ten_default_radios_keep_their_rates_on_a_short_lossy_link(talk, field):
     trial, link = cs.Scenario(10, -2).simulate(800, rng=0), Link(loss=0.2)
     sensors = [cs.Sensor(n_rounds=6, max_bytes=100, name=node) for node in PETERSEN]

@@ -25,6 +25,7 @@ class Loudest(cs.Detector):
         return 1 / (2 + np.abs(score))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_bytes", [100, 1400])
 @pytest.mark.parametrize("noise", [None, SCENARIO.noise])
 def test_local_radios_give_the_decisions_of_the_pipeline(talk, field, noise, max_bytes):

@@ -97,6 +97,7 @@ def test_what_cannot_be_used_is_counted_and_changes_nothing():
     assert sensor.left_out == {reason: len(group) for reason, group in bad.items()} | {"late": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:a neighbour sends messages of version")
 @pytest.mark.parametrize(
     ("resealed", "n_messages", "options"),
@@ -165,6 +166,7 @@ def test_unnamed_radios_with_one_seed_still_hear_each_other(talk):
     assert [result.score for result in talk(sensors, nx.path_graph(2), [1, 3])] == [2, 2]
 
 
+@pytest.mark.slow
 def test_the_default_detector_holds_under_loss_a_restart_and_a_split(talk, field):
     """The manual's table has ten radios and longer runs. The limits here are 3 standard errors."""
     rng, whole = np.random.default_rng(3), nx.complete_graph(4)
