@@ -31,7 +31,9 @@ def own_noise_rates(detector):
 def thresholds():
     table("Measured Pfa over its target, on the assumed noise", "Detector", "At 0.1", "At 0.01")
     kinds = "mme", "eme", "glrt", "hadamard", "gini", "pietra_ricci"
-    detectors = {kind: baselines.EigenvalueDetector(kind) for kind in kinds} | {
+    detectors = {
+        f'Eigenvalues, `"{kind}"`': baselines.EigenvalueDetector(kind) for kind in kinds
+    } | {
         "Covariance": baselines.CovarianceDetector(),
         "Cyclostationary": baselines.CyclostationaryDetector(),
         "Matched filter": baselines.MatchedFilterDetector(),
@@ -51,8 +53,10 @@ def powder_receivers(n_samples=32):
     busy, idle = states.all(axis=1), ~states.any(axis=1)
     is_first = scene["capture"][::n_samples] == scene["capture"][0]
     covariance = baselines.CovarianceDetector()
-    for samples in scene["samples"]:
-        energies = cs.slot_energy(samples, n_samples)
+    of_all = cs.slot_energy(scene["samples"], n_samples)
+    snrs = of_all[:, busy].mean(axis=1) / of_all[:, idle].mean(axis=1) - 1
+    for receiver in np.argsort(-snrs):
+        samples, energies = scene["samples"][receiver], of_all[receiver]
         floor = cs.NoiseFloor(energies[idle & is_first].mean(), 2 * n_samples)
         pipelines = (
             cs.DCSSPipeline(None, cs.EnergyDetector(), noise=floor),
@@ -62,7 +66,7 @@ def powder_receivers(n_samples=32):
         )
         found = (pipeline.run_samples(samples, n_samples).busy for pipeline in pipelines)
         rates = [tuple(f[state & ~is_first].mean() for state in (busy, idle)) for f in found]
-        row(f"{10 * np.log10(energies[busy].mean() / energies[idle].mean() - 1):.1f}", *rates)
+        row(f"{10 * np.log10(snrs[receiver]):.1f}", *rates)
     print(f"\nOf {np.sum(busy & ~is_first)} busy and {np.sum(idle & ~is_first)} idle slots.")
 
 

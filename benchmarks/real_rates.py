@@ -65,12 +65,17 @@ def real():
 def watched():
     """`cssense watch` against `cssense sense`, on channels of 40 bins and on single bins."""
     table("Watch and sense", "Log", "Sweeps", "Channels within 0.05", "Worst", "Bins within 0.05")
-    for path in sorted(FOLDER.glob("sweeps/rtl_power*")):
-        energies = cs.read_sweeps(path).energies
+    for name, file in (
+        ("FM band", "rtl_power_fm.csv.gz"),
+        ("24 to 1024 MHz, in bins of 1 MHz", "rtl_power_1mhz_bins.csv.gz"),
+        ("Noise near 1420 MHz", "rtl_power_fftw_noise.dat"),
+        ("24 to 1024 MHz, in bins of 87 kHz", "rtl_power_wide_nan.csv.gz"),
+    ):
+        energies = cs.read_sweeps(FOLDER / "sweeps" / file).energies
         n_bins, n_sweeps = energies.shape
         live, _ = BandFilter(n_bins, Level()).update(energies)
         both = np.array([live, cs.occupancy(energies, row_kind="bin").busy])[..., n_sweeps // 10 :]
         channels = both[:, : n_bins // 40 * 40].reshape(2, -1, 40, both.shape[-1]).any(axis=2)
         of_channels, of_bins = (np.ptp(x.mean(axis=-1), axis=0) for x in (channels, both))
         within = f"{np.sum(of_channels <= 0.05)} of {len(of_channels)}"
-        row(f"`{path.name}`", n_sweeps, within, of_channels.max(), np.mean(of_bins <= 0.05))
+        row(name, n_sweeps, within, of_channels.max(), np.mean(of_bins <= 0.05))
