@@ -256,7 +256,7 @@ class WindowTracker(PlainTracker):
         """Judge the slots that follow those of the last call."""
         n_new = chunk.shape[-1]
         if self.window == 1 and chunk.n_wanted == n_new:
-            return self.judge(chunk)  # which the caller checks
+            return ask(self.judge, chunk)
         energies, axis = chunk.energies, len(chunk.shape) - 1
         if self.past is not None:
             energies = np.concatenate([self.past, energies], axis=axis)
@@ -295,6 +295,8 @@ class WindowTracker(PlainTracker):
 def ask(judge: Callable[[Chunk], Verdict], chunk: Chunk) -> Verdict:
     """The checked verdict of a tracker's `update`, on the wanted slots only."""
     verdict, n_wanted, arrays = judge(chunk), chunk.n_wanted, dict[str, AnyArray]()
+    if type(getattr(judge, "__self__", None)) is WindowTracker:  # It has asked in this way.
+        return verdict
     if not isinstance(verdict, Verdict):
         raise TypeError(f"{_name(judge)} must return a Verdict, got {verdict!r:.80}")
     shape = chunk.shape

@@ -1,5 +1,7 @@
 """A refit comes only when the slots ask for one."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,15 @@ def test_a_change_of_level_or_noise_is_found_and_chance_seldom_is(shift, scale, 
     z[:, -334:] = shift + scale * z[:, -334:]
     found = has_changed(z, np.zeros(z.shape), np.exp(-(z**2) / 2), 334)
     assert found.mean() == pytest.approx(share, abs=0.0054 + 4 * np.sqrt(0.0054 / 4000))
+
+
+@pytest.mark.parametrize("detector", [cs.PosteriorDetector(), cs.LocalDetector()], ids=repr)
+def test_two_streams_from_one_stored_state_do_not_disturb_each_other(detector):
+    energies = cs.Scenario(3, 3).simulate(200, rng=0).energies
+    stream = cs.DCSSPipeline(None, detector).stream()
+    stream.update(energies[:, :170])
+    state, twins = stream.__getstate__(), [copy.copy(stream), copy.copy(stream)]
+    expected = stream.update(energies[:, 170:]).score
+    for twin in twins:
+        twin.__setstate__(state)
+        np.testing.assert_array_equal(twin.update(energies[:, 170:]).score, expected)

@@ -40,7 +40,7 @@ MAX_NOISE_RATIO = 20.0
 # Standard errors are measured on so many blocks of the memory, as neighbouring slots are alike.
 N_BLOCKS = 8
 # A rise is steady if the variance of those blocks is at most so many times that of the noise.
-# Noise that is half as large again on busy slots exceeds it in under 1 % of memories.
+# That leaves room for chance, and for the larger noise of busy slots.
 STEADY_SCATTER = 4.0
 # A sensor with far readings in this share of the idle slots is drowned by deaf ones.
 DROWNED_SHARE = 0.005

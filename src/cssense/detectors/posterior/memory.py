@@ -1,5 +1,6 @@
 """What the default detector stores: its model as plain data, and the slots that it learnt from."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,11 @@ def fields_of(part: object) -> State:
 
 
 def set_fields(part: Any, fields: State) -> None:
-    """The inverse of `fields_of`, on a new object, whose attributes show the types."""
-    for name, value in fields.items():
+    """The inverse of `fields_of`, on a new object, whose attributes show the types.
+
+    The arrays are copied, since kernels write to some, and stored ones may be shared or read-only.
+    """
+    for name, value in copy.deepcopy(fields).items():
         is_tuple = isinstance(value, dict)
         setattr(part, name, type(getattr(part, name))(**value) if is_tuple else value)
 
