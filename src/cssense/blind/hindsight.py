@@ -12,7 +12,7 @@ from cssense.blind.robust import filled, kept_through, quantiles
 from cssense.blind.series.fit import Fit, fit
 from cssense.blind.series.model import DB_PER_ROOT
 from cssense.blind.series.passes import smooth
-from cssense.blind.series.survey import Options, Survey, is_held, survey
+from cssense.blind.series.survey import Options, Survey, survey, without_held
 from cssense.network import Average
 
 # A whole recording can tell a rarer floor than a memory can, also one of zeros.
@@ -42,7 +42,7 @@ def look_back(energies: FloatArray, wander_db: float, margin_db: float | None) -
     model = best.model
     if not best.is_weak[0]:  # No burst is still to come.
         model["margin"] = np.inf
-    fresh = _fresh(heard.roots)
+    fresh = without_held(heard.roots)
     seen = smooth(found.series(fresh, heard.variances / usual_variance), model)
 
     roots, slots, sums = heard.roots[0], seen.slots[0], seen.sums[0]
@@ -71,7 +71,7 @@ def _learn(energies: FloatArray, options: Options) -> tuple[Sensors, Survey, Fit
 
     for n_rounds in range(1, MAX_ROUNDS + 1):
         heard = sensors.fuse(energies, Average())
-        roots, usual_variance = _fresh(heard.roots), float(np.median(heard.variances))
+        roots, usual_variance = without_held(heard.roots), float(np.median(heard.variances))
         found = survey(roots, options)
         series = found.series(roots, heard.variances / usual_variance)
         best = fit(series, found, found.blank_models(), options)
@@ -84,10 +84,6 @@ def _learn(energies: FloatArray, options: Options) -> tuple[Sensors, Survey, Fit
             break
         sensors = renewed
     return sensors, found, best, usual_variance
-
-
-def _fresh(roots: FloatArray) -> FloatArray:
-    return np.where(is_held(roots), np.nan, roots)
 
 
 def _shares(sensors: Sensors) -> FloatArray:

@@ -105,6 +105,12 @@ def fresh_steps(series: FloatArray) -> FloatArray:
     return steps.reshape(*series.shape[:-1], steps.shape[1])
 
 
+def last_slots(parts: Sequence[FloatArray], n_slots: int) -> FloatArray:
+    """The last `n_slots` of arrays that follow each other in time. It may be a view of one."""
+    whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    return whole[..., -n_slots:]
+
+
 def as_rows(values: AnyArray) -> FloatArray:
     """With all leading axes as one, as kernels take them."""
     return np.ascontiguousarray(values, float).reshape(

@@ -24,11 +24,9 @@ def write(
     Also returns the `Votes`, stacked, and the running means after the last slot.
     """
     n_rows, n_slots = roots.shape
-    sent, votes, means = (
-        np.zeros((6, n_rows, n_slots)),
-        np.empty((3, n_rows, n_slots)),
-        means.copy(),
-    )
+    sent = np.zeros((6, n_rows, n_slots))
+    votes = np.empty((3, n_rows, n_slots))
+    means = means.copy()
     for row in range(n_rows):
         sender = senders[row]
         for t in range(n_slots):

@@ -27,7 +27,7 @@ from cssense.blind.fusion.weights import (
     relative_noise,
     renew_rise,
 )
-from cssense.blind.robust import count, filled, ratio, weighted_mean
+from cssense.blind.robust import count, filled, last_slots, ratio, weighted_mean
 from cssense.blind.rows import where_rows
 from cssense.blind.series.settings import KNOWN_SLOTS, MIN_IDLE_SHARE, MIN_VALUES
 from cssense.network import Average
@@ -93,7 +93,8 @@ class Sensors:
 
         shape = energies.shape
         roots = np.cbrt(clean(energies, self.scale, self.n_slots), order="C")
-        if np.count_nonzero(lacks_floor := np.isnan(self.floor)):
+        lacks_floor = np.isnan(self.floor)
+        if np.count_nonzero(lacks_floor) and np.count_nonzero(lacks_floor & (roots >= 0)):
             first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
             self.floor = np.where(lacks_floor, first, self.floor)
             self.senders = self._senders()
@@ -113,18 +114,15 @@ class Sensors:
     @property
     def energies(self) -> FloatArray:
         """Those that are remembered."""
-        return self._remembered(self.own)
+        return last_slots(self.own, self.memory)
 
     def hear_different_users(self) -> bool:
         """By the remembered votes, which only a place that has all sensors' rows can compare."""
         *rows, _ = self.fault.shape
         if rows[-1] < 4 or min(self.n_slots, self.memory) < settings.LEAST_COMPARED_SLOTS:
             return False
-        return screening.hear_different_users(self._remembered(self.votes)[0].reshape(*rows, -1))
-
-    def _remembered(self, parts: tuple[FloatArray, ...]) -> FloatArray:
-        whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-        return whole[..., -self.memory :]
+        votes = Votes(*last_slots(self.votes, self.memory)).all
+        return screening.hear_different_users(votes.reshape(*rows, -1))
 
     def _senders(self) -> AnyArray:
         senders = np.empty(self.fault.shape, SENDER)
@@ -147,8 +145,9 @@ class Sensors:
         Where the floor `is_given`, it stays within that. Returns the column by which the new floors
         divide the fused roots, and where those so far are to be forgotten.
         """
-        energies, votes, received = map(self._remembered, (self.own, self.votes, self.heard))
-        heard = Heard(*received)
+        energies = self.energies
+        votes = last_slots(self.votes, self.memory)
+        heard = Heard(*last_slots(self.heard, self.memory))
         slots = self.n_slots + np.arange(-energies.shape[-1], 0)
         usual = Constants.heard(heard.constants[..., -self.n_new :], slots[-self.n_new :])
         idle = (1 - busy) * ~np.isnan(heard.roots)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
-from cssense.blind.robust import count, kept_through, weighted_mean
+from cssense.blind.robust import count, kept_through, last_slots, weighted_mean
 from cssense.blind.rows import put_rows, take_rows, where_rows
 from cssense.blind.series import settings
 from cssense.blind.series.changes import has_changed
@@ -15,7 +15,7 @@ from cssense.blind.series.fit import Fit, first_fit, fit
 from cssense.blind.series.model import DB_PER_ROOT, Series, copy_of, level_of
 from cssense.blind.series.passes import Pass, smooth
 from cssense.blind.series.rule import make_rule
-from cssense.blind.series.survey import Options, Survey, is_held, survey, switches_sharply
+from cssense.blind.series.survey import Options, Survey, survey, switches_sharply, without_held
 
 # What a refit reads or changes, with a row for each series.
 _BY_ROW = "floor", "given_root", "usual_variance", "since_weak", "survey", "fit", "belief", "rule"
@@ -127,11 +127,11 @@ class SeriesModel:
 
     def replace_past(self, roots: FloatArray, variances: FloatArray) -> None:
         """Put these in place of the remembered slots, as when they have been fused anew."""
-        fresh = np.where(is_held(roots), np.nan, roots)
+        fresh = without_held(roots)
         self.past = (np.array(self._remembered()._replace(roots=fresh, variances=variances)),)
 
     def _remembered(self) -> Past:
-        return Past(*np.concatenate(self.past, axis=-1)[..., -self.memory :])
+        return Past(*last_slots(self.past, self.memory))
 
     def refit(self, least_margin: FloatArray | None = None) -> None:
         """Learn from the remembered slots."""

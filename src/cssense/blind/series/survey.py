@@ -151,9 +151,10 @@ def median_of_three(levels: FloatArray) -> FloatArray:
     return np.asarray(np.fmax(np.fmin(before, after), np.fmin(np.fmax(before, after), levels)))
 
 
-def is_held(values: FloatArray) -> BoolArray:
-    """Whether each value repeats the one before it."""
-    return np.asarray(np.abs(np.diff(values, prepend=np.nan)) <= SAME_READING * np.abs(values))
+def without_held(values: FloatArray) -> FloatArray:
+    """`values`, with NaN for each that repeats the one before it."""
+    is_held = np.abs(np.diff(values, prepend=np.nan)) <= SAME_READING * np.abs(values)
+    return np.where(is_held, np.nan, values)
 
 
 def find_smoothing(levels: FloatArray) -> FloatArray:
