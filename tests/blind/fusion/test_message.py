@@ -36,7 +36,7 @@ def test_the_remembered_series_becomes_what_sending_it_again_would_give():
     energies = gains * rng.chisquare(2000, (5, 80))
     sensors = Sensors((5, 1), 1000, SensorOptions())
     first = sensors.fuse(energies, cs.Average()).roots
-    moved, _ = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO, is_refitted=~NO)
+    moved = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO, is_refitted=~NO).moved
     again = sensors.fuse(energies, cs.Average()).roots
     np.testing.assert_allclose(first / moved, again, atol=again.std() / 10)
 

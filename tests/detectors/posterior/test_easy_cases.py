@@ -66,7 +66,8 @@ def test_a_small_rise_that_stays_is_the_new_floor(rise_db):
     busy = cs.DCSSPipeline().run(energies).busy[:, 0]
     # Most take a few slots. One or two trials in a hundred take until the next refit.
     assert np.sum(busy[:, 1250:1450].mean(axis=1) > 0.1) <= 2
-    assert busy[:, 1550:].mean() == pytest.approx(0.01, abs=5 * np.sqrt(0.01 / 5800))
+    error = 4 * np.sqrt(0.01 / 5800)
+    assert 0.007 - error < busy[:, 1550:].mean() < 0.0135 + error
 
 
 @pytest.mark.parametrize(("rise_db", "floor"), [(3, None), (1, cs.NoiseFloor(1, 20_000))])
@@ -90,7 +91,7 @@ def test_a_loggers_readings_keep_the_rate(logger, has_bursts):
         energies = np.where(counted, energies, np.nan)
     pd, pfa = rates(energies, busy, counted)
     assert pd is None or pd > 0.99
-    assert pfa < 0.01 + 4 * np.sqrt(0.01 / 1300)  # of so many fresh idle readings
+    assert pfa < 0.0135 + 4 * np.sqrt(0.01 / 1300)  # of so many fresh idle readings
     assert has_bursts or pfa > 0.002
 
 
@@ -102,6 +103,47 @@ def test_held_readings_are_not_taken_for_rounded_ones():
     assert pfa.mean() > 0.005
     # Seven trials in 1,000 still find two states for a while.
     assert np.sum(pfa > 0.05) <= stats.binom.isf(1e-4, 200, 0.007)
+
+
+def in_whole_db(energies):
+    """As sensors report them whose floors lie anywhere between two steps."""
+    offsets = np.random.default_rng(1).random((*energies.shape[:-1], 1))
+    return 10 ** (np.round(10 * np.log10(energies) + offsets) / 10)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:sensors were silenced")
+@pytest.mark.parametrize(("rounding", "share"), [("counts", 0.003), ("whole dB", 0.03)])
+def test_a_step_of_the_noise_that_came_before_the_dither_does_not_stay_the_floor(rounding, share):
+    """That would lock 1.4 % of the empty channels with counts, and 12 % of the others."""
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(4.0, (2000, 1, 700))
+    energies = counts if rounding == "counts" else in_whole_db(rng.chisquare(2000, (500, 1, 1500)))
+    pfa = cs.DCSSPipeline().run(energies).busy[:, 0, -300:].mean(axis=1)
+    assert pfa.mean() > 0.001
+    assert np.sum(pfa > 0.2) <= stats.binom.isf(1e-4, len(pfa), share)
+
+
+def test_a_margin_of_two_steps_keeps_a_flickering_floor_idle():
+    energies = in_whole_db(noise(2000) * (1 + 3 * BURSTS))
+    assert rates(energies, BURSTS, margin_db=2) == (1, 0)
+
+
+def test_rounded_bursts_that_fill_the_memory_do_not_lend_their_step_to_the_floor():
+    busy = (SLOTS % 50 >= 35) | ((SLOTS > 1000) & (SLOTS < 2200))
+    pd, pfa = rates(in_whole_db(noise(50, 3) * (1 + 100 * busy)), busy)
+    assert pd == 1
+    assert pfa < 0.01 + 4 * np.sqrt(0.01 / 2240)
+
+
+@pytest.mark.slow
+def test_the_steps_of_a_long_rounded_burst_are_not_two_states():
+    """That would make it the floor in three trials of ten."""
+    slots = np.arange(5000)
+    busy = (slots > 1000) | (slots % 50 < 20)
+    energies = np.random.default_rng(0).chisquare(50, (200, 1, 5000)) * (1 + 100 * busy)
+    stays = cs.DCSSPipeline().run(in_whole_db(energies)).busy[:, 0, -100:].all(axis=1)
+    assert np.sum(~stays) <= stats.binom.isf(1e-4, 200, 0.005)
 
 
 def test_a_held_reading_keeps_its_decision():

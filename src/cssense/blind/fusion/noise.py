@@ -90,13 +90,18 @@ def measure_idle(
     centred = values - ratio(dot(weights, values), n_near)
     spread = np.sqrt(ratio(dot(weights, centred**2), n_near)) / mean
     # Rounding is noise too, even while it leaves the readings as they are.
-    rounding = step / mean**3 / 3 / np.sqrt(12)
+    rounding = rounding_noise(step, mean)
     noise = np.maximum(mean_idle_step(roots, weights) / mean * np.sqrt(np.pi) / 2, rounding)
     # A floor from few slots raises later ones on average, if they are divided by it.
     mean = mean * (1 + spread**2 / np.maximum(n_slots, 1))
     new = mean, spread, np.maximum(noise, 1e-9), n_slots
     is_measured = n_slots >= MIN_VALUES - 1
     return Idle(*(np.where(is_measured, *both) for both in zip(new, last, strict=True)))
+
+
+def rounding_noise(step: FloatArray, mean: FloatArray) -> FloatArray:
+    """The spread that rounding energies to this `step` gives to roots with this `mean`."""
+    return np.asarray(step / mean**3 / 3 / np.sqrt(12))
 
 
 def lag_behind(fused: FloatArray, idle: FloatArray) -> BoolArray:

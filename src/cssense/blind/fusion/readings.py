@@ -27,12 +27,14 @@ class Scale(NamedTuple):
     silence: FloatArray  # readings up to this count as zero
     step: FloatArray  # of the rounding near the floor, or 0
     seed: AnyArray  # from its own readings, so that no two sensors draw alike
+    floor: FloatArray  # the energy that has this step; NaN if all have
 
     @classmethod
     def plain(cls, shape: tuple[int, ...]) -> "Scale":
         """That of readings which have not been looked at yet."""
         zeros = np.zeros(shape)
-        return cls(np.full(shape, np.nan), zeros, zeros, zeros.astype(np.uint64))
+        unknown = np.full(shape, np.nan)
+        return cls(unknown, zeros, zeros, zeros.astype(np.uint64), unknown)
 
     def shared(self, noise_gain: FloatArray) -> "Scale":
         """The sum needs one sensor's dither, and the sensors share that as they share the noise."""
@@ -45,10 +47,12 @@ def find_scale(
     had_noise: BoolArray,
     had_silence: FloatArray,
     least_zeros: float = settings.MIN_ZERO_SHARE,
+    floor: FloatArray | float = np.nan,
 ) -> Scale:
     """Inspect the readings of sensors that may have had a floor above zero, or a `silence`.
 
     Zeros in less than the share `least_zeros` of the slots are lost samples.
+    Where bursts fill the slots, their step is scaled down to the energy of a known `floor`.
     """
     before, after = energies[..., :-1], energies[..., 1:]
     rises = after > before * _NEARLY
@@ -60,12 +64,15 @@ def find_scale(
 
     n_ties = count(~rises & (before <= after * _NEARLY))
     is_coarse = (n_ties > settings.MIN_TIES * count(~np.isnan(energies)))[..., 0]
-    scale = Scale(np.full(seed.shape, np.nan), np.zeros(seed.shape), np.zeros(seed.shape), seed)
+    zero = np.full(seed.shape, np.nan)
+    silence = np.zeros(seed.shape)
+    step = np.zeros(seed.shape)
+    floor = np.broadcast_to(floor, seed.shape)
     if is_coarse.any():
-        earlier = had_noise[is_coarse], had_silence[is_coarse]
+        earlier = had_noise[is_coarse], had_silence[is_coarse], floor[is_coarse]
         found = _inspect_coarse(energies[is_coarse], *earlier, least_zeros)
-        scale.zero[is_coarse], scale.silence[is_coarse], scale.step[is_coarse] = found
-    return scale
+        zero[is_coarse], silence[is_coarse], step[is_coarse] = found
+    return Scale(zero, silence, step, seed, np.where(np.isnan(zero), floor, np.nan))
 
 
 def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
@@ -75,7 +82,8 @@ def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
     if np.count_nonzero(scale.step):
         slots = first_slot + np.arange(energies.shape[-1])
         dither = settings.DITHER * special.ndtri(uniform(scale.seed, slots))
-        energies = np.abs(energies + scale.step * dither)
+        step = scale.step * _widening(energies, scale.floor)
+        energies = np.abs(energies + step * dither)
     return energies
 
 
@@ -103,8 +111,18 @@ def _mix(bits: AnyArray) -> AnyArray:
     return np.asarray(bits ^ (bits >> np.uint64(31)))
 
 
+def _widening(energies: FloatArray, floor: FloatArray) -> FloatArray:
+    """The step at these readings, over that at the floor."""
+    heights = energies / floor
+    return np.where(heights > settings.WIDER_STEPS_FROM, heights, 1.0)
+
+
 def _inspect_coarse(
-    energies: FloatArray, had_noise: BoolArray, had_silence: FloatArray, least_zeros: float
+    energies: FloatArray,
+    had_noise: BoolArray,
+    had_silence: FloatArray,
+    floor: FloatArray,
+    least_zeros: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The first three fields of `Scale`, for sensors whose readings repeat."""
     is_zero = energies == 0
@@ -134,13 +152,14 @@ def _inspect_coarse(
     weakest = np.fmin.reduce(positive, axis=-1, keepdims=True, initial=np.inf)
     zero = np.where(np.isinf(weakest), _NO_ENERGY, weakest / 10 ** (settings.ZERO_DB / 10))
     zero = np.where(is_silent, silence, zero)
+    widening = _widening(low, floor)
     step = np.select(
         [is_silent, zero_is_floor, is_rounded & is_step, is_rounded],
         [
             settings.LEAST_STEP * zero,
             np.fmax(flip, settings.LEAST_STEP * zero),
-            gap,
-            settings.LEAST_STEP * low,
+            gap / widening,
+            settings.LEAST_STEP * low / widening,
         ],
     )
     return np.where(zero_is_floor, zero, np.nan), np.where(is_silent, silence, 0.0), step

@@ -15,6 +15,7 @@ from cssense.blind.fusion.noise import (
     latest,
     mean_root,
     measure_idle,
+    rounding_noise,
     spread_of,
 )
 from cssense.blind.fusion.readings import Scale, clean, find_scale, is_frozen
@@ -42,6 +43,14 @@ class SensorOptions(NamedTuple):
     screening: bool = True
     least_idle: float = MIN_IDLE_SHARE
     least_zeros: float = settings.MIN_ZERO_SHARE
+
+
+class Renewal(NamedTuple):
+    """What the sensors' learning means for each fused series so far, as columns."""
+
+    moved: FloatArray  # The new floors divide its roots by this.
+    is_obsolete: BoolArray  # Its slots are to be forgotten,
+    was_undithered: BoolArray  # and here its floor too, which may be one step of the noise.
 
 
 class _Seen(NamedTuple):
@@ -142,12 +151,11 @@ class Sensors:
 
     def learn(
         self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray, is_refitted: BoolArray
-    ) -> tuple[FloatArray, BoolArray]:
+    ) -> Renewal:
         """Learn from the remembered slots, which were `busy` with that probability.
 
         All sensors follow their floors, and those whose series `is_refitted` learn the rest again.
-        Where the floor `is_given`, it stays within that. Returns the column by which the new floors
-        divide the fused roots, and where those so far are to be forgotten.
+        Where the floor `is_given`, it stays within that.
         """
         energies = self.energies
         votes = last_slots(self.votes, self.memory)
@@ -157,7 +165,7 @@ class Sensors:
         idle = (1 - busy) * ~np.isnan(heard.roots)
         learns_all = np.broadcast_to(is_refitted, self.fault.shape)[..., 0]
 
-        had_silence = self.scale.silence > 0
+        last_scale = self.scale
         if learns_all.any():
             loudness = self._inspect_readings(learns_all, energies, slots[0], usual)
         roots = np.cbrt(clean(energies, self.scale, slots[0]))
@@ -172,8 +180,10 @@ class Sensors:
         self.is_settled = self.is_settled & ~lag_behind(heard.roots, recent)
 
         # The noise of a sensor that has fallen silent would stand out of all later readings.
-        fell_silent = (self.scale.silence > 0) & ~had_silence
-        is_obsolete = fell_silent.reshape(*moved.shape[:-1], -1).any(axis=-1, keepdims=True)
+        fell_silent = (self.scale.silence > 0) & (last_scale.silence == 0)
+        begins_dither = self._begins_dither(last_scale, usual.noise_gain)
+        was_undithered = _in_any_sensor(begins_dither, moved.shape)
+        is_obsolete = _in_any_sensor(fell_silent, moved.shape) | was_undithered
         fused = np.where(is_obsolete, np.nan, heard.roots / moved)
         received = np.array(heard._replace(roots=fused))
         self.own = (energies,)
@@ -181,7 +191,17 @@ class Sensors:
         self.heard = (received,)
         self.n_new = 0
         self.senders = self._senders()
-        return moved, np.asarray(is_obsolete)
+        return Renewal(moved, is_obsolete, was_undithered)
+
+    def _begins_dither(self, last: Scale, noise_gain: FloatArray) -> BoolArray:
+        """Whether a sensor has only now found a rounding that shows in the fused series."""
+
+        def share_of_noise(scale: Scale) -> FloatArray:
+            own_share = rounding_noise(scale.step, self.idle.mean) / self.idle.noise
+            return np.asarray(own_share * np.sqrt(noise_gain))
+
+        had_none = share_of_noise(last) < settings.NO_ROUNDING
+        return np.asarray(had_none & (share_of_noise(self.scale) > settings.COARSE_ROUNDING))
 
     def _renew(self, rows: BoolArray, **learnt: Any) -> None:
         """Set these attributes, for some sensors."""
@@ -193,7 +213,8 @@ class Sensors:
     ) -> Loudness:
         """Learn how to take the readings, and their noise."""
         had_noise = self.options.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
-        scale = find_scale(energies, had_noise, self.scale.silence, self.options.least_zeros)
+        floor = self.idle.mean**3
+        scale = find_scale(energies, had_noise, self.scale.silence, self.options.least_zeros, floor)
         # Seen alone, its readings need the whole dither.
         roots = np.cbrt(clean(energies, scale, first_slot))
         loudness = find_loudness(roots)
@@ -269,6 +290,11 @@ class Sensors:
             moved = np.where(is_given, within, moved)
             self.moved = self.moved * moved
         return moved
+
+
+def _in_any_sensor(holds: BoolArray, shape: tuple[int, ...]) -> BoolArray:
+    """For series in columns of this `shape`: whether it `holds` for a sensor that follows them."""
+    return np.asarray(holds.reshape(*shape[:-1], -1).any(axis=-1, keepdims=True))
 
 
 def _exchange(sent: FloatArray, average: Average, *, needs_gain: bool) -> FloatArray:

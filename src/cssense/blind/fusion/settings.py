@@ -12,9 +12,16 @@ FINE_STEP = 0.35
 FLICKER_SLOTS = 3.0
 # The deviation of the dither, in steps. With less, two neighbouring readings stay two humps.
 DITHER = 0.45
+# Steps in dB grow with the reading, and a long burst's would pass for two states. So from this many
+# floors on (4 dB) the dither grows too. Any lower, it would cost weak signals up to 0.05 of Pd.
+WIDER_STEPS_FROM = 2.5
 # The step of a floor that has neither noise nor rounding, as a share of it. Without a dither, its
 # readings would count as held. It is far under the least noise, or it would raise false alarms.
 LEAST_STEP = 1e-6
+# A sensor's rounding can pass for a level if it is this share of the fused noise: for a lone one,
+# that is a step of 0.3 deviations. With a dither for under a tenth of that, it had none.
+COARSE_ROUNDING = 0.08
+NO_ROUNDING = COARSE_ROUNDING / 10
 # Noise under one step of the converter flips a few samples a slot, and how many depends on the DC
 # offset. Beside bursts ten times as high, up to so many flips are the floor and not a weak signal.
 CONVERTER_FLIPS = 32.0

@@ -134,6 +134,10 @@ class SeriesModel:
         roots = np.where(forgets, np.nan, past.roots / factor)
         self.past = (np.array(past._replace(roots=roots)),)
 
+    def unlearn_floor(self, rows: BoolArray) -> None:
+        """In these `rows`, the next refit may replace a learnt floor by any other."""
+        self.floor = np.where(rows & (self.floor == Floor.LEARNT), Floor.UNKNOWN, self.floor)
+
     def replace_past(self, roots: FloatArray, variances: FloatArray) -> None:
         """Put these in place of the remembered slots, as when they have been fused anew."""
         fresh = without_held(roots)

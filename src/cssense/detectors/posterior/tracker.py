@@ -26,7 +26,7 @@ REFITS_PER_MEMORY = 3
 # Without one, an early model may be far off, and each refit shortens its time.
 _SPARED_BY_A_FLOOR = 15, 22, 49, 73
 # Raised with any change to what a tracker holds. A pickled one of another version learns again.
-MODEL_VERSION = 4
+MODEL_VERSION = 5
 # Raised whenever the scale of the scores changes, since a calibration then no longer fits them.
 _SCORE_VERSION = 2
 _STORED = ("n_slots", "joined", "refit_slot", "rows", "report", "contradiction", "notices")
@@ -166,8 +166,9 @@ class PosteriorTracker(PlainTracker):
             return  # Floors change in the same slots at all radios.
         two_states = column(series.fit.two_states)
         is_given = column(series.floor == Floor.GIVEN)
-        moved, is_obsolete = self.sensors.learn(busy, two_states, is_given, is_refitted)
-        series.rescale(moved.reshape(-1, 1), is_obsolete.reshape(-1, 1))
+        renewal = self.sensors.learn(busy, two_states, is_given, is_refitted)
+        series.rescale(renewal.moved.reshape(-1, 1), renewal.is_obsolete.reshape(-1, 1))
+        series.unlearn_floor(renewal.was_undithered.ravel())
         chain = (column(series.fit.model[name]) for name in ("alpha", "beta"))
         self.report = report.report_sensors(self.sensors, busy, two_states, *chain)
         if self.n_slots >= KNOWN_SLOTS:
