@@ -66,15 +66,17 @@ def test_on_an_empty_channel_it_holds_its_pfa(has_floor):
 
 @pytest.mark.slow
 def test_a_loud_neighbour_that_hears_another_user_is_left_out():
-    north, south = (
-        cs.Scenario(5, -2).simulate(3000, rng=0),
-        cs.Scenario(5, 20).simulate(3000, rng=1),
-    )
+    rng = np.random.default_rng(0)
     pipeline = cs.DCSSPipeline(detector=cs.LocalDetector())
-    among = pipeline.run(np.r_[north.energies, south.energies]).busy[:5]
-    apart = pipeline.run(north.energies).busy
-    assert rates(among, north.idle & south.busy) < 0.025
-    assert rates(among, north.busy) >= rates(apart, north.busy) - 0.05
+    pfa, lost_pd = [], []
+    for _ in range(10):
+        north, south = (cs.Scenario(5, snr_db).simulate(3000, rng=rng) for snr_db in (-2, 20))
+        among = pipeline.run(np.r_[north.energies, south.energies]).busy[:5]
+        apart = pipeline.run(north.energies).busy
+        pfa.append(rates(among, north.idle & south.busy))
+        lost_pd.append(rates(apart, north.busy) - rates(among, north.busy))
+    assert 0.002 < np.mean(pfa) < 0.025
+    assert np.mean(lost_pd) < 0.05
 
 
 def test_a_weak_user_is_found_between_the_bursts_of_a_strong_one():

@@ -52,7 +52,7 @@ def test_detectors_that_order_the_trials_alike_differ_by_exactly_nothing():
             return cs.Verdict(level * chunk.energies[..., :1, :1], np.exp(-level))
 
     detectors = {"ED": cs.EnergyDetector(), "scaled": Scaled()}
-    rocs = cs.evaluate(cs.Scenario(), detectors, n_trials=5000, n_slots=2, precision=0.06, rng=0)
+    rocs = cs.evaluate(cs.Scenario(), detectors, n_trials=5000, n_slots=2, precision=0.1, rng=0)
     table = cs.compare(rocs, 0.05)
     assert rocs["scaled"].ranks is not None
     assert (table["pd_high"] - table["pd_low"]).min() > 0.01

@@ -28,7 +28,10 @@ def test_the_papers_detectors_match_an_independent_implementation():
     }
     rocs = cs.evaluate(SCENARIO, detectors, n_trials=400_000, rng=0)
     for name, (_, pd, tolerance) in expected.items():
-        assert rocs[name].pd_at(0.01) == pytest.approx(pd, abs=tolerance), name
+        low, high = rocs[name].pd_interval(0.01, confidence=0.9999)
+        assert rocs[name].pd_at(0.01) == pytest.approx(pd, abs=max(tolerance, (high - low) / 2)), (
+            name
+        )
     np.testing.assert_allclose(rocs["Viterbi"].operating_point, [0.038, 0.970], atol=0.004)
 
 
@@ -172,8 +175,12 @@ def test_the_energy_detectors_delay_is_geometric():
     roc = cs.evaluate(scenario, {"ED": cs.EnergyDetector()}, n_trials=3000, delay=True, rng=0)["ED"]
     pd = cs.theory.detection_probability(cs.theory.energy_threshold(0.01, 120), 120, -5)
     shares = stats.geom.pmf([1, 2, 3], pd)
-    assert roc.missed_bursts == pytest.approx(1 - shares.sum(), abs=0.007)
-    assert roc.mean_delay_slots == pytest.approx(np.average([0, 1, 2], weights=shares), abs=0.015)
+    missed = 1 - shares.sum()
+    delay = stats.rv_discrete(values=([0, 1, 2], shares / shares.sum()))
+    missed_error = np.sqrt(missed * (1 - missed) / roc.delays.sum())
+    delay_error = delay.std() / np.sqrt(roc.delays[1:].sum())
+    assert roc.missed_bursts == pytest.approx(missed, abs=4 * missed_error)
+    assert roc.mean_delay_slots == pytest.approx(delay.mean(), abs=4 * delay_error)
 
 
 def test_nothing_is_printed_off_a_terminal(capfd):

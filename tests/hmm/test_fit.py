@@ -52,7 +52,8 @@ def test_inference_matches_enumeration_of_all_paths(backend, first_slot, first_b
 @both_backends
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:hmmlearn")
 def test_the_fit_matches_hmmlearn_from_the_same_start(backend):
-    fit = cs.em_viterbi(WINDOWS[:100], max_iter=20, tol=0, start=START, backend=backend)
+    options = {"max_iter": 20, "tol": 0, "start": START, "one_state_rule": False}
+    fit = cs.em_viterbi(WINDOWS[:100], backend=backend, **options)
     for row, window in enumerate(WINDOWS[:100, :, None]):
         peer = GaussianHMM(
             2,
@@ -216,7 +217,9 @@ def test_the_idle_variance_survives_beside_a_burst_90_db_higher(precision):
 def test_a_long_window_gives_the_true_chain():
     trial = cs.Scenario(primary_user=cs.MarkovPrimaryUser(0.05, 0.2)).simulate(100_000, rng=0)
     fit = cs.em_viterbi(trial.energies.mean(axis=0))
-    np.testing.assert_allclose([fit.params.alpha, fit.params.beta], [0.05, 0.2], rtol=0.08)
+    # Gaussian laws on skewed energies put the rates up to 7 % low. There are 4,000 bursts.
+    tolerance = 0.07 + 4 / np.sqrt(4000)
+    np.testing.assert_allclose([fit.params.alpha, fit.params.beta], [0.05, 0.2], rtol=tolerance)
     assert np.mean(fit.busy != trial.busy) < 0.02
 
 

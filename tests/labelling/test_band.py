@@ -22,15 +22,16 @@ def test_each_bin_is_compared_with_the_sloping_floor_around_it(rng, dof):
     error = np.sqrt(2 / dof / 200)
     assert found.floor == pytest.approx(floor, rel=0.15 + 4 * error)
     assert np.median(found.floor / floor) == pytest.approx(1, abs=0.05 + error)
-    assert found.snr_db[101] == pytest.approx(20, abs=0.5)
+    assert found.snr_db[101] == pytest.approx(20, abs=0.5 + 10 * np.log10(1 + error))
 
 
 @pytest.mark.parametrize("dof", [1, 2, 200])
 @pytest.mark.parametrize("shape", [(4000, 1), (1000, 4), (8, 1000)])
 def test_a_band_of_noise_is_idle(rng, dof, shape):
-    assert occupancy(rng.chisquare(dof, shape), row_kind="bin").busy.mean() < (
-        0.01 if dof == 1 else 0.005
-    )
+    shares = [
+        occupancy(band, row_kind="bin").busy.mean() for band in rng.chisquare(dof, (5, *shape))
+    ]
+    assert np.mean(shares) < (0.01 if dof == 1 else 0.005)
 
 
 def test_one_sweep_may_be_a_flat_array_and_hold_a_wide_signal(rng):

@@ -43,7 +43,7 @@ def test_one_state_is_neither_busy_nor_idle_and_warns_once(energies):
 @pytest.mark.parametrize("rounded", [False, True])
 @pytest.mark.parametrize("row_kind", ["sensor", "bin"])
 def test_scaling_changes_no_label(scale, rounded, row_kind):
-    energies = Scenario(snr_db=0).simulate(1000, rng=0).energies
+    energies = Scenario(snr_db=np.linspace(-3, 9, 10)).simulate(1000, rng=0).energies
     energies = energies.round() if rounded else energies
     plain, scaled = (occupancy(energies * factor, row_kind=row_kind) for factor in (1, scale))
     assert plain.busy.any()

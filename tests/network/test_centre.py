@@ -30,7 +30,10 @@ def local_pd(local_pfa):
 
 
 def is_near(found, wanted):
-    return abs(found - wanted) < 4 * np.sqrt(wanted * (1 - wanted) / (N_TRIALS / 2))
+    """By the binomial law, since some rates give less than one trial. Half are of each state."""
+    low, high = np.array(stats.binom.interval(1 - 1e-5, N_TRIALS // 2, wanted)) / (N_TRIALS // 2)
+    half_a_trial = 1 / N_TRIALS
+    return low - half_a_trial <= found <= high + half_a_trial
 
 
 @altered

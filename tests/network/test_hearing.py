@@ -56,7 +56,8 @@ def test_at_a_fusion_centre_all_are_neighbours(average_on, network):
 )
 def test_a_lost_message_leaves_its_place_empty(average_on, network, links, share):
     average = average_on(network, links=links)
-    heard, sent = average.heard(VALUES), listed(GRAPH if links else nx.complete_graph(5), VALUES)
+    values = np.tile(VALUES, 4)
+    heard, sent = average.heard(values), listed(GRAPH if links else nx.complete_graph(5), values)
     arrived = ~np.isnan(heard)
     np.testing.assert_array_equal(heard[arrived], sent[arrived])
     assert arrived[0].all()

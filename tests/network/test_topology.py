@@ -29,9 +29,9 @@ def test_too_few_edges_are_refused():
 
 def test_a_geometric_network_links_those_in_range():
     positions = np.random.default_rng(0).random((30, 2))
-    near = np.linalg.norm(positions[:, None] - positions, axis=-1) <= 0.4
+    near = np.linalg.norm(positions[:, None] - positions, axis=-1) <= 0.6
     np.testing.assert_array_equal(
-        nx.to_numpy_array(cs.geometric_network(positions, 0.4)), near - np.eye(30)
+        nx.to_numpy_array(cs.geometric_network(positions, 0.6)), near - np.eye(30)
     )
     with pytest.raises(ValueError, match="range_m must connect"):
         cs.geometric_network(positions, 0.05)

@@ -29,6 +29,11 @@ class Outcome:
         variance = max(between_trials, rate * (1 - rate) * counted.sum())
         return rate, 3 * np.sqrt(variance) / counted.sum()
 
+    def by_trial(self, state, first=1000):
+        """Each trial's share of alarms in slots of that state, where a few trials may go wrong."""
+        counted = self.trial.busy[:, first:] == state
+        return np.mean(self.result.p_value[:, 0, first:] <= 0.01, axis=1, where=counted)
+
     def finds_as_much_as(self, pd, but_for, **slots):
         rate, error = self.rate(True, **slots)
         return rate > pd - but_for - error

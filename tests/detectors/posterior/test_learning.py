@@ -58,7 +58,7 @@ def test_zeros_are_missing_values(outcome, n_sensors, lost):
     gain = np.ones(4000)
     gain[lost] = 0
     channel = {"n_sensors": n_sensors, "snr_db": 3 if n_sensors == 1 else -3}
-    run, usual = outcome(4000, 5, gain=gain, **channel), outcome(4000, 5, **channel)
+    run, usual = outcome(4000, gain=gain, **channel), outcome(4000, **channel)
     assert not (run.result.busy | run.result.idle)[..., lost].any()
     after = max(lost.stop, 200)
     assert run.keeps_pfa(first=after)

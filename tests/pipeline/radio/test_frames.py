@@ -80,8 +80,9 @@ def test_100_bytes_give_the_pipelines_decisions_in_the_stated_rounds(talk, field
     assert link.n_calls == 26 * 3 * 10
     assert max(link.sizes) <= 100
     assert wanted.busy.any()
-    np.testing.assert_array_equal(field(results, "busy"), wanted.busy)
     np.testing.assert_allclose(field(results, "p_value"), wanted.p_value, atol=2e-3)
+    is_close_call = np.abs(wanted.p_value - 0.01) < 2e-3
+    assert ((field(results, "busy") == wanted.busy) | is_close_call).all()
 
 
 @pytest.mark.parametrize("detector", BASELINES, ids=name_of)

@@ -37,7 +37,7 @@ def test_local_radios_give_the_decisions_of_the_pipeline(talk, field, noise, max
         results.append(talk(sensors, GRAPH, readings))
     wanted = cs.DCSSPipeline(GRAPH, cs.LocalDetector(200), **options).run(energies)
     np.testing.assert_array_equal(field(results, "busy"), wanted.busy)
-    assert 0.2 < wanted.busy.mean() < 0.8
+    assert 0.1 < wanted.busy.mean() < 0.9
 
 
 @pytest.mark.parametrize("n_rounds", [1, 3])

@@ -184,7 +184,8 @@ def test_a_detector_on_samples_and_a_trained_one_run_too(talk, field):
     results = [talk(sensors, GRAPH, slot) for slot in trial.energies.T[:4]]
     wanted = trained.run(trial.energies[:, :4]).score
     np.testing.assert_allclose(field(results, "score"), wanted)
-    np.testing.assert_array_equal(field(results, "busy"), wanted > np.quantile([-9, 0], 0.8))
+    # With the slot's own, at most 20 of 100 scores may be as high.
+    np.testing.assert_array_equal(field(results, "busy"), wanted > np.linspace(-9, 0, 99)[-20])
 
 
 def test_each_channel_has_its_own_floor():

@@ -74,7 +74,8 @@ def test_with_unequal_noise_and_missing_readings_it_errs_on_the_quiet_side(talk)
         found = p_values(talk(energy_radios(TREE, 3, dof=dof), TREE, energies))
         found_z, wanted_z = stats.norm.isf([found, pipelines(TREE, 3, energies, dof)])
         ratios.append(found_z / wanted_z)
-    assert np.nanmax(ratios) < 1.03  # The bound is on the variance, not on the skew.
+    # The bound is on the variance. The skew takes one draw in 2,000 further.
+    assert np.sum(np.nanmax(ratios, axis=1) > 1.03) <= stats.binom.isf(1e-4, 20, 1 / 2000)
     assert np.nanmean(ratios) > 0.75
 
 
