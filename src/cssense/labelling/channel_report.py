@@ -245,7 +245,7 @@ def _coverage(found: Occupancy, channels: list[Channel], weights: FloatArray) ->
 
 def _describe_threshold(table: EnergyTable, found: Occupancy, share: float, **level: Any) -> str:
     def decibels(energy: Any) -> str:
-        return f"{10 * np.log10(max(float(energy), 1e-300)):.1f} dB"
+        return f"{10 * np.log10(max(float(energy), 1e-300)):z.1f} dB"
 
     bins = f"more than {share:.0%} of its bins are" if share else "any of its bins is"
     margin_db, above_floor_db, threshold = BusyRule.checked(len(table.energies), **level)

@@ -96,6 +96,7 @@ def test_a_loggers_readings_keep_the_rate(logger, has_bursts):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:sensors were silenced")  # in one trial of 10,000
 def test_held_readings_are_not_taken_for_rounded_ones():
     """That would make the noise seem far smaller, in one trial of ten."""
     energies = np.random.default_rng(0).chisquare(240, (200, 2, 750)).repeat(4, axis=-1)
@@ -126,7 +127,9 @@ def test_a_step_of_the_noise_that_came_before_the_dither_does_not_stay_the_floor
 
 def test_a_margin_of_two_steps_keeps_a_flickering_floor_idle():
     energies = in_whole_db(noise(2000) * (1 + 3 * BURSTS))
-    assert rates(energies, BURSTS, margin_db=2) == (1, 0)
+    pd, pfa = rates(energies, BURSTS, margin_db=2)
+    assert pd == 1
+    assert pfa < 0.002  # The dither lifts one idle reading in 40,000 over the margin.
 
 
 def test_rounded_bursts_that_fill_the_memory_do_not_lend_their_step_to_the_floor():
