@@ -157,6 +157,7 @@ def test_a_held_reading_keeps_its_decision():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:sensors were silenced")  # for a while, in one trial of 600
 @pytest.mark.parametrize("length", [1, 10])
 @pytest.mark.parametrize("n_hear", [1, 2])
 def test_the_only_sensors_that_hear_a_hidden_user_are_followed(n_hear, length):
