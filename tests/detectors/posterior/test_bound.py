@@ -43,8 +43,8 @@ def test_it_reaches_the_bound_of_an_independent_implementation():
         for score in (result.score[0], forward[:, 1] - forward[:, 0])
     )
     assert ours == pytest.approx(theirs, abs=0.001)
-    # Four standard errors of 500 false alarms.
-    assert result.busy[0, ~busy].mean() == pytest.approx(0.01, rel=0.18)
+    # Its own threshold gives 5 % too few false alarms. Beside that, four standard errors of 500.
+    assert result.busy[0, ~busy].mean() == pytest.approx(0.01, rel=0.05 + 4 / np.sqrt(500))
 
 
 def test_it_needs_the_floor():
