@@ -141,7 +141,7 @@ def test_rounded_bursts_that_fill_the_memory_do_not_lend_their_step_to_the_floor
 
 @pytest.mark.slow
 def test_the_steps_of_a_long_rounded_burst_are_not_two_states():
-    """That would make it the floor in three trials of ten."""
+    """That would call part of it idle in three trials of ten."""
     slots = np.arange(5000)
     busy = (slots > 1000) | (slots % 50 < 20)
     energies = np.random.default_rng(0).chisquare(50, (200, 1, 5000)) * (1 + 100 * busy)
