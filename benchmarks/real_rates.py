@@ -13,9 +13,9 @@ from cssense.labelling.busy_rule import BusyRule
 FOLDER = Path(os.environ.get("CSSENSE_RECORDINGS", Path(__file__).parents[2] / "shared/recordings"))
 
 
-def alarms(energies):
+def alarms(energies, detector=None):
     """Decisions at a Pfa of 0.01, at the first sensor."""
-    return cs.DCSSPipeline().run(energies).busy[..., 0, :]
+    return cs.DCSSPipeline(None, detector).run(energies).busy[..., 0, :]
 
 
 def mote(name):
@@ -24,13 +24,13 @@ def mote(name):
     return dbm[1000:], alarms(10 ** (dbm[None] / 10))[1000:]
 
 
-def powder(n_weakest):
+def powder(n_weakest, detector=None):
     """Pd and Pfa after 300 slots, as the mean of the scenes."""
     scenes, rates = np.load(FOLDER / "multisensor/powder_packets.npz"), []
     for site in (name.removesuffix("_busy") for name in scenes if name.endswith("_busy")):
         energies, busy, sure = (scenes[f"{site}_{name}"] for name in ("energies", "busy", "sure"))
         snr = energies[:, busy & sure].mean(axis=1) / energies[:, ~busy & sure].mean(axis=1)
-        found = alarms(energies[np.argsort(snr)[:n_weakest]])
+        found = alarms(energies[np.argsort(snr)[:n_weakest]], detector)
         sure &= np.arange(len(sure)) >= 300
         rates.append([found[busy & sure].mean(), found[~busy & sure].mean()])
     return np.mean(rates, axis=0)

@@ -7,7 +7,7 @@ in `cssense.baselines`, figures in `cssense.plot`, and environments for learning
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The names are in `__init__.pyi`. These packages are too, but `dir` and `import *` leave them out:
 # the first needs an extra, and the others are inner ones.

@@ -136,12 +136,14 @@ class _Checks:
             self._compare(found[..., :cut], self.whole[..., :cut], rule)
         if not window:
             return
+        # A learnt threshold looks further back than the score.
+        fields = np.s_[:1] if self.engine.detector._threshold_slots else np.s_[:]
         for cut in np.linspace(0, n_slots - window, 6)[1:].astype(int):
             for gain in _GAINS:
                 found = self._run(self._changed(np.s_[:, :cut], gain))
-                later = cut + window - 1
+                later = fields, ..., slice(cut + window - 1, None)
                 rule = f"looks past its window of {window}: older slots change a verdict"
-                self._compare(found[..., later:], self.whole[..., later:], rule)
+                self._compare(found[later], self.whole[later], rule)
 
     def check_reach(self) -> None:
         """With no rounds of consensus, a sensor knows nothing of the others."""

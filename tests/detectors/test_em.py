@@ -13,7 +13,7 @@ ENERGIES = SCENARIO.simulate(260, rng=0).energies
 def test_each_slot_is_decided_by_a_fit_of_its_own_window(noise):
     weighted, viterbi = (
         cs.DCSSPipeline(None, d, noise=noise).run(ENERGIES)
-        for d in (cs.EMMWSED(), cs.ViterbiDetector())
+        for d in (cs.EMMWSED(threshold="exact"), cs.ViterbiDetector(threshold="path"))
     )
     for t in (90, 149, 150, 200, 259):
         x = ENERGIES.mean(axis=0)[max(t - 149, 0) : t + 1]

@@ -80,8 +80,10 @@ def test_calibration_meets_the_target_at_each_sensor_and_on_new_data():
     assert pipeline.run(new.energies).busy[:, ~new.busy].mean() == pytest.approx(0.05, abs=error)
 
 
-@pytest.mark.parametrize("detector", [cs.EMMWSED(), cs.ViterbiDetector()], ids=repr)
-def test_calibration_mends_the_em_detectors_false_alarm_rate(detector):
+@pytest.mark.parametrize(
+    "detector", [cs.EMMWSED(threshold="exact"), cs.ViterbiDetector(threshold="path")], ids=repr
+)
+def test_calibration_mends_the_papers_own_false_alarm_rate(detector):
     pipeline = cs.DCSSPipeline(None, detector, noise=SCENARIO.noise)
     assert pipeline.run(TRIAL.energies).busy[0, ~TRIAL.busy].mean() > 0.02
     calibrated = pipeline.calibrate(TRIAL.energies, TRIAL.busy).run(TRIAL.energies)

@@ -19,7 +19,7 @@ def contents(folder):
 
 
 @pytest.mark.filterwarnings("ignore:checkpoint .* holds the numbers of other versions")
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_finished_checkpoint_gives_its_stored_numbers(version, tmp_path):
     folder = shutil.copytree(HERE / f"checkpoints_{version}", tmp_path / "copy")
     before, numbers = contents(folder), json.loads((folder / "numbers.json").read_text())

@@ -7,7 +7,7 @@ import pytest
 import cssense
 from cssense.hmm import reference
 from cssense.io.samples.kernel import sum_squares
-from twins import fusion, network, samples, series
+from twins import fusion, learnt, network, samples, series
 
 
 def test_every_kernel_has_a_twin_and_a_test_of_its_name():
@@ -23,7 +23,8 @@ def test_every_kernel_has_a_twin_and_a_test_of_its_name():
         if folder == "hmm":  # `tests/hmm` compares the two back ends as wholes.
             assert hasattr(reference, {"row_ratios": "_log_ratio"}.get(name, name))
         else:
-            assert any(hasattr(twins, name) for twins in (fusion, network, samples, series)), name
+            modules = fusion, learnt, network, samples, series
+            assert any(hasattr(twins, name) for twins in modules), name
             assert f"def test_{name}(" in tests
 
 

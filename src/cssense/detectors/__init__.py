@@ -1,7 +1,7 @@
 """Detectors: from energies and the network's average to a score per slot."""
 
 from cssense._base.storing import store_by_name
-from cssense.detectors import fusion, wrapper
+from cssense.detectors import fusion, sliding, wrapper
 from cssense.detectors.base import Detector
 from cssense.detectors.classic import IED, MWSED, WSED, EnergyDetector, MultiSlotED
 from cssense.detectors.em import EMMWSED, ViterbiDetector
@@ -34,3 +34,4 @@ __all__ = [
 
 store_by_name(*map(globals().get, __all__))
 store_by_name(bound._Filter, fusion._Vote, tracker.PosteriorTracker, wrapper._OnFloor, LocalTracker)
+store_by_name(sliding.SlidingTracker)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from cssense._base.checks import check_energies, check_type
+from cssense._base.checks import check_count, check_energies, check_type
 from cssense._base.results import warn
 from cssense._base.types import AnyArray, FloatArray
 from cssense.detectors.own_score import ScoreCall, takes_dof, verdict_of_score
@@ -95,6 +95,8 @@ class Detector(BaseEstimator):  # type: ignore[misc]
     covariance_only: bool = False
     own_parameters: tuple[str, ...] = ()
 
+    # The slots before its window from which it learns its p-values, if it is given the whole floor.
+    _threshold_slots: int = 0
     # Set on a copy of the detector while a subclass's `score` runs, for ``super().score``.
     _score_call: ScoreCall | None = None
 
@@ -183,6 +185,13 @@ def start(detector: Detector) -> Tracker:
     return detector.make_tracker()
 
 
+def reach_of(detector: Detector) -> int | None:
+    """The slots that a verdict depends on, the present one included. ``None`` is all so far."""
+    if detector.window is None:
+        return None
+    return check_count("window", detector.window) + detector._threshold_slots
+
+
 def uses_builtin_tracker(detector: Detector) -> bool:
     """Whether no subclass has changed how a detector of the library decides."""
     kind = type(detector)
@@ -198,7 +207,7 @@ def is_covariance_only(detector: Detector) -> bool:
 
 
 def _score_tracker(detector: Detector) -> Tracker:
-    return WindowTracker(partial(_score_verdict, detector), detector.window)
+    return WindowTracker(partial(_score_verdict, detector), reach_of(detector))
 
 
 def _score_verdict(detector: Detector, chunk: Chunk) -> Verdict:

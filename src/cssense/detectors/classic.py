@@ -1,26 +1,31 @@
 """Detectors that compare a function of the last few averaged energies with the noise floor.
 
-Their p-values hold while the channel stays idle. Those with a memory give more false alarms just
-after a burst; `DCSSPipeline.calibrate` meets the target overall.
+Their closed forms hold while the channel stays idle. Just after a burst, a window still holds busy
+slots, so those with a memory learn their threshold.
 """
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from cssense._base.checks import check_choice
 from cssense._base.types import FloatArray
+from cssense.detectors.base import derived
+from cssense.detectors.learnt.memory import REACH_SLOTS, Chains, Needed, remembered_tails
 from cssense.detectors.protocol import Tracker
-from cssense.detectors.sliding import (
-    WEIGHTS,
-    Answer,
-    SlidingDetector,
-    Windows,
-    slot_shares,
-    weighted_mean,
+from cssense.detectors.sliding import Answer, SlidingDetector
+from cssense.detectors.tails import (
+    THRESHOLDS,
+    Dof,
+    energy_tail,
+    ied_tail,
+    unequal_tail,
+    weighted_mean_tail,
 )
-from cssense.detectors.tails import Dof, energy_tail, ied_tail, unequal_tail, weighted_mean_tail
+from cssense.detectors.windows import WEIGHTS, Windows, slot_shares, slot_weights, weighted_mean
 from cssense.theory.detection import LAWS
 
 _PRESENT = np.s_[:, -1]
@@ -30,9 +35,15 @@ class _FloorDetector(SlidingDetector):
     """A statistic of the window, and its tail under the given floor."""
 
     threshold: str
+    _thresholds: tuple[str, ...] = LAWS
+
+    @property
+    def _law(self) -> str:
+        """The closed form, which also serves until a threshold is learnt."""
+        return "exact" if self.threshold == "learnt" else self.threshold
 
     def _builtin_tracker(self) -> Tracker:
-        check_choice("threshold", self.threshold, LAWS)
+        check_choice("threshold", self.threshold, self._thresholds)
         return super()._builtin_tracker()
 
     def p_value(self, score: ArrayLike, dof: ArrayLike) -> FloatArray:
@@ -55,6 +66,34 @@ class _FloorDetector(SlidingDetector):
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray: ...
 
 
+class _LearningDetector(_FloorDetector):
+    """One whose window may hold busy slots while the present slot is idle."""
+
+    _thresholds = THRESHOLDS
+    _threshold_slots = derived(
+        lambda self: REACH_SLOTS if self.threshold == "learnt" and self.window > 1 else 0
+    )
+
+    def _answer_and_learn(
+        self, series: Windows, n_wanted: int, first_slot: int, chains: Chains
+    ) -> tuple[Answer, Chains]:
+        if not (self._threshold_slots and series.floor_given and series.dof is not None):
+            return super()._answer_and_learn(series, n_wanted, first_slot, chains)
+        score = self._answer_rows(series._replace(dof=None), n_wanted).score
+        needed = self._needed(series.energies)
+        p_value, chains = remembered_tails(
+            series.energies, series.dof, first_slot, needed, score, chains
+        )
+        if (unlearnt := np.isnan(p_value)).any():
+            closed_form: Any = self._answer_rows(series, n_wanted).p_value
+            p_value[unlearnt] = closed_form[unlearnt]
+        return Answer(score, p_value), chains
+
+    @abstractmethod
+    def _needed(self, series: FloatArray) -> Needed:
+        """Which energy would have reached a score, in the slots of these rows."""
+
+
 class _WeightedMean(_FloorDetector):
     weights: str
 
@@ -69,9 +108,9 @@ class _WeightedMean(_FloorDetector):
         return weighted_mean(windows.energies, self._shares(windows))
 
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray:
-        if (self.weights, self.threshold) == ("exponential", "exact"):
+        if (self.weights, self._law) == ("exponential", "exact"):
             return unequal_tail(score, self._shares(windows), dof)
-        return weighted_mean_tail(score, self._shares(windows), dof, self.threshold)
+        return weighted_mean_tail(score, self._shares(windows), dof, self._law)
 
 
 class EnergyDetector(_FloorDetector):
@@ -110,10 +149,10 @@ class EnergyDetector(_FloorDetector):
         return windows.energies[_PRESENT]
 
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray:
-        return energy_tail(score, dof.at(_PRESENT), self.threshold)
+        return energy_tail(score, dof.at(_PRESENT), self._law)
 
 
-class WSED(_WeightedMean):
+class WSED(_WeightedMean, _LearningDetector):
     """The weighted sequential energy detector: a weighted mean of the last `window` energies.
 
     With y[t] the network's average of the energies, each over its floor,
@@ -128,16 +167,17 @@ class WSED(_WeightedMean):
     weights
         ``"exponential"``, falling by a factor of e per slot, or ``"equal"``.
     threshold
-        ``"exact"`` for the law of the weighted sum of chi-square energies, or ``"gaussian"``. Where
-        a slot of the window is missing, or its slots have different laws, the first matches three
-        moments.
+        ``"learnt"`` keeps `pfa` on a channel that switches, with no labels. It learns from the last
+        1,000 slots what comes before an idle one. The closed forms are for a channel that stays
+        idle: ``"exact"`` is the law of the weighted sum of chi-square energies, and ``"gaussian"``
+        the paper's approximation.
 
     Returns
     -------
     score : ndarray
         In units of the floor.
     p_value : ndarray
-        The probability of a score as high after a window of idle slots.
+        The probability of a score as high on an idle slot.
 
     References
     ----------
@@ -146,11 +186,18 @@ class WSED(_WeightedMean):
     """
 
     def __init__(
-        self, window: int = 3, *, weights: str = "exponential", threshold: str = "exact"
+        self, window: int = 3, *, weights: str = "exponential", threshold: str = "learnt"
     ) -> None:
         self.window = window
         self.weights = weights
         self.threshold = threshold
+
+    def _needed(self, series: FloatArray) -> Needed:
+        weights = slot_weights(int(self.window), self.weights)
+        earlier = weights[:-1] / weights[-1]
+        past = _sum_before(series, earlier)
+        total_weight = 1 + _sum_before(series * 0 + 1, earlier)
+        return lambda score, at: score * total_weight[at] - past[at]
 
 
 class MWSED(_WeightedMean):
@@ -161,7 +208,7 @@ class MWSED(_WeightedMean):
         score = sum(k[d] * w[d] * y[t - d]) / sum(k[d] * w[d])
 
     This is an oracle, not a usable detector: `true_busy` tells it the answer. `EMMWSED` estimates
-    the states instead. The parameters are those of `WSED`.
+    the states instead. The parameters are those of `WSED`, with a closed form as `threshold`.
 
     Returns
     -------
@@ -195,7 +242,7 @@ class MWSED(_WeightedMean):
         return slot_shares(windows.energies, keep, self.weights)
 
 
-class IED(_FloorDetector):
+class IED(_LearningDetector):
     """The improved energy detector (IED), which bridges a dip within a burst.
 
     With y[t] the network's average of the energies, each over its floor,
@@ -204,14 +251,14 @@ class IED(_FloorDetector):
 
     A slot below the threshold still counts as busy if the previous slot and the recent mean are
     above it. The paper only cites IED; this rule is from secondary sources. `threshold` is as for
-    `EnergyDetector`.
+    `WSED`.
 
     Returns
     -------
     score : ndarray
         In units of the floor.
     p_value : ndarray
-        The probability of a score as high after a window of idle slots.
+        The probability of a score as high on an idle slot.
 
     References
     ----------
@@ -219,7 +266,7 @@ class IED(_FloorDetector):
     for Distributed Cooperative Spectrum Sensing", which compares with it.
     """
 
-    def __init__(self, window: int = 3, *, threshold: str = "exact") -> None:
+    def __init__(self, window: int = 3, *, threshold: str = "learnt") -> None:
         self.window = window
         self.threshold = threshold
 
@@ -231,27 +278,40 @@ class IED(_FloorDetector):
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray:
         x = windows.energies
         n_slots = np.where(np.isnan(_previous(x)), 1, np.sum(~np.isnan(x), axis=1))
-        return ied_tail(score, dof.at(_PRESENT), n_slots, self.threshold)
+        return ied_tail(score, dof.at(_PRESENT), n_slots, self._law)
+
+    def _needed(self, series: FloatArray) -> Needed:
+        earlier = np.ones(int(self.window) - 1)
+        past = _sum_before(series, earlier)
+        n_slots = 1 + _sum_before(series * 0 + 1, earlier)
+        previous = _delayed(series)
+
+        def needed(score: FloatArray, at: tuple[slice, None, slice]) -> FloatArray:
+            least = score * n_slots[at]
+            least -= past[at]  # for the mean, which counts only after a slot that is as high
+            np.copyto(least, score, where=(previous[at] < score) | (least > score))
+            return least
+
+        return needed
 
 
-class MultiSlotED(_FloorDetector):
+class MultiSlotED(_LearningDetector):
     """The multi-slot energy detector (msED): the largest of the last `window` energies.
 
     With y[t] the network's average of the energies, each over its floor,
 
         score = max(y[t], ..., y[t - window + 1])
-        p_value = 1 - P(an idle y <= score) ** window
 
     The paper only cites msED; this rule is from secondary sources. With three slots or more it is
     a causal variant of the cited method: it looks at earlier slots only. `threshold` is as for
-    `EnergyDetector`.
+    `WSED`.
 
     Returns
     -------
     score : ndarray
         In units of the floor.
     p_value : ndarray
-        The probability of a score as high after a window of idle slots.
+        The probability of a score as high on an idle slot.
 
     References
     ----------
@@ -259,7 +319,7 @@ class MultiSlotED(_FloorDetector):
     for Distributed Cooperative Spectrum Sensing", which compares with it.
     """
 
-    def __init__(self, window: int = 2, *, threshold: str = "exact") -> None:
+    def __init__(self, window: int = 2, *, threshold: str = "learnt") -> None:
         self.window = window
         self.threshold = threshold
 
@@ -267,8 +327,30 @@ class MultiSlotED(_FloorDetector):
         return np.asarray(np.fmax.reduce(windows.energies, axis=1))
 
     def _tail(self, score: FloatArray, windows: Windows, dof: Dof) -> FloatArray:
-        each = np.minimum(energy_tail(score[:, None], dof, self.threshold), 1 - 1e-16)
+        each = np.minimum(energy_tail(score[:, None], dof, self._law), 1 - 1e-16)
         return np.asarray(-np.expm1(np.nansum(np.log1p(-each), axis=1)))
+
+    def _needed(self, series: FloatArray) -> Needed:
+        n_earlier = int(self.window) - 1
+        largest = ndimage.maximum_filter1d(
+            _delayed(series), n_earlier, mode="constant", origin=(n_earlier - 1) // 2
+        )
+        return lambda score, at: np.where(largest[at] >= score, -np.inf, score)
+
+
+def _delayed(series: FloatArray) -> FloatArray:
+    """The value of the slot before each, or 0 if there is none."""
+    delayed = np.zeros(series.shape)
+    delayed[:, 1:] = np.where(np.isnan(series), 0, series)[:, :-1]
+    return delayed
+
+
+def _sum_before(series: FloatArray, weights: FloatArray) -> FloatArray:
+    """The weighted sum of the slots before each. The last weight is that of the nearest."""
+    origin = (len(weights) - 1) // 2
+    return np.asarray(
+        ndimage.correlate1d(_delayed(series), weights, mode="constant", origin=origin)
+    )
 
 
 def _previous(energies: FloatArray) -> FloatArray:

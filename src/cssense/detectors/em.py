@@ -1,28 +1,21 @@
 """The paper's two detectors that estimate the states, by EM-Viterbi on each slot's window."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cssense._base.checks import check_choice
-from cssense._base.types import FloatArray
 from cssense.detectors.base import derived
-from cssense.detectors.protocol import Chunk, Tracker, Verdict
-from cssense.detectors.sliding import (
-    WEIGHTS,
-    Answer,
-    SlidingDetector,
-    Windows,
-    slot_shares,
-    weighted_mean,
-)
-from cssense.detectors.tails import Dof, weighted_mean_tail
-from cssense.hmm.one_state import count_and_mean
-from cssense.hmm.windows import MIN_SLOTS, BlockFit, FitOptions, fit_block
-from cssense.theory.detection import LAWS
+from cssense.detectors.learnt.fitted import FittedWindows
+from cssense.detectors.protocol import Chunk, Tracker
+from cssense.detectors.sliding import Answer, SlidingDetector
+from cssense.detectors.tails import THRESHOLDS, weighted_mean_tail
+from cssense.detectors.windows import WEIGHTS, Windows, slot_shares, weighted_mean
+from cssense.hmm.backends import fastest_backend
+from cssense.hmm.on_floor import energies_of
+from cssense.hmm.windows import MIN_SLOTS, FitOptions, fit_block
 
 
 class _EMDetector(SlidingDetector):
+    threshold: str
     max_iter: int
     tol: float
     one_state_rule: bool
@@ -30,33 +23,21 @@ class _EMDetector(SlidingDetector):
     precision = "double"  # for a detector that was pickled without one
     learning_slots = derived(lambda self: self.window)
 
-    def _fit(self, windows: Windows) -> BlockFit | None:
+    def _fit(self, windows: Windows) -> FittedWindows | None:
         options = FitOptions(
             self.max_iter, self.tol, self.one_state_rule, self.first_slot, precision=self.precision
         )
-        n_windows, length = windows.energies.shape
-        if length < min(MIN_SLOTS, self.window):
+        if windows.energies.shape[1] < min(MIN_SLOTS, self.window):
             return None
-        floor = None
-        if windows.floor_given:
-            dof = (
-                np.full(n_windows, np.nan)
-                if windows.dof is None
-                else count_and_mean(windows.dof.second)[1]
-            )
-            dof = np.maximum(dof, 1e-300)
-            floor = np.ones(n_windows), dof
-        return fit_block(windows.energies, options, floor=floor)
+        return FittedWindows.of(windows, fit_block(windows.energies, options))
 
-    def _window_verdict(self, chunk: Chunk) -> Verdict:
-        verdict = super()._window_verdict(chunk)
-        full = np.s_[..., min(int(self.window), chunk.n_wanted) - 1 :]
-        if chunk.floor_given or verdict.two_states is None or verdict.two_states[full].all():
-            return verdict
-        return replace(
-            verdict,
-            doubt="some windows hold one state only; without a noise floor their slots are "
-            "neither busy nor idle (see .two_states)",
+    def _doubt(self, chunk: Chunk, answer: Answer) -> str | None:
+        full = np.s_[:, min(int(self.window), chunk.n_wanted) - 1 :]
+        if chunk.floor_given or answer.two_states is None or answer.two_states[full].all():
+            return None
+        return (
+            "some windows hold one state only; without a noise floor their slots are "
+            "neither busy nor idle (see .two_states)"
         )
 
 
@@ -67,13 +48,16 @@ class ViterbiDetector(_EMDetector):
 
         score = log max(P(y, s) if s ends busy) - log max(P(y, s) if s ends idle)
 
-    It has one operating point and no p-value, and ignores `pfa` until it is calibrated.
-    It decides from the 20th slot on. With one state in the window it needs a floor to decide.
+    It decides from the 20th slot on. With one state in the window it needs a floor to decide, and
+    then fits the chain with its idle state held at that floor.
 
     Parameters
     ----------
     window
         Slots per fit, the paper's D.
+    threshold
+        ``"learnt"`` keeps `pfa`, as for `EMMWSED`. ``"path"`` is the paper's decision: busy if the
+        likeliest path ends busy. That has one operating point and no p-value, and ignores `pfa`.
     max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
 
@@ -81,8 +65,8 @@ class ViterbiDetector(_EMDetector):
     -------
     score : ndarray
         The log-odds above.
-    busy : ndarray
-        Whether the likeliest path ends busy.
+    p_value : ndarray
+        The probability of a score as high on an idle slot.
 
     References
     ----------
@@ -90,10 +74,13 @@ class ViterbiDetector(_EMDetector):
     for Distributed Cooperative Spectrum Sensing", equations 10 to 24.
     """
 
+    threshold = "path"  # for a detector that was pickled without one
+
     def __init__(
         self,
         window: int = 150,
         *,
+        threshold: str = "learnt",
         max_iter: int = 20,
         tol: float = 1e-3,
         one_state_rule: bool = True,
@@ -101,17 +88,39 @@ class ViterbiDetector(_EMDetector):
         precision: str = "double",
     ) -> None:
         self.window = window
+        self.threshold = threshold
         self.max_iter = max_iter
         self.tol = tol
         self.one_state_rule = one_state_rule
         self.first_slot = first_slot
         self.precision = precision
 
+    def _builtin_tracker(self) -> Tracker:
+        check_choice("threshold", self.threshold, ("learnt", "path"))
+        return super()._builtin_tracker()
+
     def _answer(self, windows: Windows) -> Answer:
-        if (fit := self._fit(windows)) is None:
+        is_learnt = self.threshold == "learnt"
+        if (fitted := self._fit(windows)) is None:
             never = np.zeros(len(windows.energies), dtype=bool)
-            return Answer(np.full(len(never), np.nan), busy=never, two_states=never)
-        return Answer(fit.last_log_odds, busy=fit.busy[:, -1], two_states=fit.two_states)
+            unknown = np.full(len(never), np.nan)
+            return Answer(unknown, unknown if is_learnt else None, never, never)
+        two_states = fitted.fit.two_states
+        on_floor = fitted.decided & ~two_states
+        pasts = fitted.pasts(np.s_[:] if is_learnt else on_floor)
+        floor_pasts = pasts.of_rows(on_floor) if is_learnt else pasts
+        stationary = self.first_slot == "stationary"
+        score = fitted.fit.last_log_odds
+        score[on_floor] = fastest_backend().viterbi(*floor_pasts, stationary)[1]
+        if not is_learnt:
+            return Answer(score, busy=score > 0, two_states=two_states)
+
+        from cssense.detectors.learnt.kernels import needed_for_odds
+
+        needed = needed_for_odds(fitted.energies, fitted.params, stationary)
+        deviations = needed_for_odds(*floor_pasts, stationary)
+        needed[on_floor] = energies_of(deviations, fitted.dof.second[on_floor, -1:])
+        return Answer(score, fitted.p_value(needed, pasts), two_states=two_states)
 
 
 class EMMWSED(_EMDetector):
@@ -124,15 +133,16 @@ class EMMWSED(_EMDetector):
     What is not given of the floor is taken from the fitted idle state. It decides from the 20th
     slot on. With one state in the window it needs a floor to decide.
 
-    The threshold assumes that the states are right, so it gives too many false alarms: about 3.6 %
-    for a target of 1 % at the paper's setting. Calibrate it, or use `PosteriorDetector`.
-
     Parameters
     ----------
     window
         Slots per fit, the paper's D.
-    weights, threshold
-        As for `WSED`. With exponential weights, ``"exact"`` matches three moments of the law.
+    weights
+        As for `WSED`.
+    threshold
+        ``"learnt"`` keeps `pfa` on a channel that switches. It learns from the window what comes
+        before an idle slot. The closed forms, ``"exact"`` and the paper's ``"gaussian"``, assume
+        that the estimated states are right, and give about three times the false alarms.
     max_iter, tol, one_state_rule, first_slot, precision
         As for `em_viterbi`.
 
@@ -141,7 +151,7 @@ class EMMWSED(_EMDetector):
     score : ndarray
         In units of the floor.
     p_value : ndarray
-        The probability of a score as high if the slots that it averages are idle.
+        The probability of a score as high on an idle slot.
 
     References
     ----------
@@ -149,14 +159,15 @@ class EMMWSED(_EMDetector):
     for Distributed Cooperative Spectrum Sensing", algorithm 1.
     """
 
-    ranks_by_score = True  # The paper's statistic has one scale: the floor.
+    # The closed forms' curve moves one threshold over the paper's statistic.
+    ranks_by_score = derived(lambda self: self.threshold != "learnt")
 
     def __init__(
         self,
         window: int = 150,
         *,
         weights: str = "exponential",
-        threshold: str = "exact",
+        threshold: str = "learnt",
         max_iter: int = 20,
         tol: float = 1e-3,
         one_state_rule: bool = True,
@@ -173,34 +184,25 @@ class EMMWSED(_EMDetector):
         self.precision = precision
 
     def _builtin_tracker(self) -> Tracker:
-        check_choice("threshold", self.threshold, LAWS)
+        check_choice("threshold", self.threshold, THRESHOLDS)
         check_choice("weights", self.weights, WEIGHTS)
         return super()._builtin_tracker()
 
     def _answer(self, windows: Windows) -> Answer:
-        x = windows.energies
-        if (fit := self._fit(windows)) is None:
-            unknown = np.full(len(x), np.nan)
-            return Answer(unknown, unknown, two_states=np.zeros(len(x), dtype=bool))
-        floor, variance = _idle_moments(x, fit)
-        dof = windows.dof
-        if dof is None:
-            learnt = np.broadcast_to(np.clip(2 * floor**2 / variance, 0.1, 1e9)[:, None], x.shape)
-            dof = Dof(learnt, learnt)
-        if not windows.floor_given:
-            x = x / floor[:, None]
+        if (fitted := self._fit(windows)) is None:
+            unknown = np.full(len(windows.energies), np.nan)
+            return Answer(unknown, unknown, two_states=np.zeros(len(unknown), dtype=bool))
+        fit = fitted.fit
+        x = fitted.energies
         shares = slot_shares(x, fit.busy == fit.busy[:, -1:], self.weights)
         score = weighted_mean(x, shares)
-        p_value = weighted_mean_tail(score, shares, dof, self.threshold)
-        return Answer(np.where(fit.decided, score, np.nan), p_value, two_states=fit.two_states)
+        if self.threshold == "learnt":
+            from cssense.detectors.learnt.kernels import needed_for_mean
 
-
-def _idle_moments(x: FloatArray, fit: BlockFit) -> tuple[FloatArray, FloatArray]:
-    """Those of the idle state, or of the whole window if it has one state. Never zero."""
-    mean = fit.params[:, 0].copy()
-    variance = fit.params[:, 2].copy()
-    single = ~fit.two_states
-    mean[single] = count_and_mean(x[single])[1]
-    variance[single] = count_and_mean(np.square(x[single] - mean[single, None]))[1]
-    mean = np.maximum(mean, 1e-10 * fit.params[:, 1]).clip(1e-140)
-    return mean, np.maximum(variance, 1e-12 * mean**2)
+            fade = 1.0 if self.weights == "equal" else np.exp(-1)
+            stationary = self.first_slot == "stationary"
+            needed = needed_for_mean(x, fitted.params, stationary, fit.two_states, fade)
+            p_value = fitted.p_value(needed, fitted.pasts())
+        else:
+            p_value = weighted_mean_tail(score, shares, fitted.dof, self.threshold)
+        return Answer(np.where(fitted.decided, score, np.nan), p_value, two_states=fit.two_states)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cssense._base.checks import check_choice, check_count
 from cssense._base.types import AnyArray, BoolArray, FloatArray
-from cssense.detectors.base import Detector, start
+from cssense.detectors.base import Detector, derived, reach_of, start
 from cssense.detectors.classic import EnergyDetector
 from cssense.detectors.protocol import Chunk, Tracker, Verdict, checked_verdict
 from cssense.detectors.states import PlainTracker, State, is_plain, restored, state_of
@@ -40,7 +40,7 @@ class KOutOfN(Wrapper):
         The detector that each sensor runs on its own energies. ``None`` is `EnergyDetector`.
         ``KOutOfN(1, local=WSED())`` is WSED as it was first proposed. The vote needs whatever
         `local` needs: a floor, samples or training. One with a fixed operating point, such as
-        `ViterbiDetector`, votes at that point whatever `pfa` is.
+        ``ViterbiDetector(threshold="path")``, votes at that point whatever `pfa` is.
 
     Returns
     -------
@@ -54,6 +54,9 @@ class KOutOfN(Wrapper):
     Axell, Leus and Larsson, "Overview of Spectrum Sensing for Cognitive Radio".
     """
 
+    # Its score is made of the sensors' p-values.
+    window = derived(lambda self: reach_of(self._inner))
+    _threshold_slots = 0
     needs_floor = inner_attribute("needs_floor")
     needs_samples = inner_attribute("needs_samples")
 
@@ -91,9 +94,8 @@ def _apart(chunk: Chunk) -> Chunk:
         if (values := getattr(chunk, name)) is not None
     }
     energies = np.expand_dims(chunk.energies, len(chunk.shape) - 1)
-    return replace(
-        chunk, energies=energies, average=Average(), sensor=None, since_join=None, **columns
-    )
+    alone = Average().shifted(chunk.average._place.first_slot)
+    return replace(chunk, energies=energies, average=alone, sensor=None, since_join=None, **columns)
 
 
 def _out_of_reach(most: FloatArray, k: int) -> str | None:

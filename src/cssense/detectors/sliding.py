@@ -1,30 +1,21 @@
 """What the paper's detectors share: average the energies, then decide each slot by its window."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cssense._base.checks import check_count
+from cssense._base.results import changed
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.detectors.base import Detector
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, WindowTracker
+from cssense.detectors.learnt.memory import Chains
+from cssense.detectors.protocol import Chunk, Tracker, Verdict
+from cssense.detectors.states import PlainTracker, State
 from cssense.detectors.tails import Dof
+from cssense.detectors.windows import Windows, blocks
 from cssense.hmm.windows import BLOCK_VALUES
-
-WEIGHTS = "exponential", "equal"
-
-
-class Windows(NamedTuple):
-    """Windows ``(n_windows, length)`` of averaged energies. The last slot is the present one."""
-
-    energies: FloatArray
-    dof: Dof | None
-    true_busy: BoolArray | None
-    floor_given: bool
 
 
 class Answer(NamedTuple):
@@ -34,6 +25,11 @@ class Answer(NamedTuple):
     p_value: FloatArray | None = None
     busy: BoolArray | None = None
     two_states: BoolArray | None = None
+
+    def reshaped(self, *shape: int) -> "Answer":
+        """With each field that it has in this shape."""
+        fields: list[Any] = [a if a is None else a.reshape(shape) for a in self]
+        return Answer(*fields)
 
 
 class SlidingDetector(Detector):
@@ -46,37 +42,30 @@ class SlidingDetector(Detector):
         """Decide the last slot of each window. Until a run has filled one, windows are shorter."""
 
     def _builtin_tracker(self) -> Tracker:
-        return WindowTracker(self._window_verdict, check_count("window", self.window))
+        check_count("window", self.window)
+        return SlidingTracker(self)
 
-    def _window_verdict(self, chunk: Chunk) -> Verdict:
-        is_complete = chunk._is_complete()
-        dofs = _dofs(chunk, is_complete)  # first, so that they travel alongside
-        average = chunk.narrow(chunk.average.compact(chunk.energies, complete=is_complete))
-        series = _windows(
-            partial(_by_row, chunk, average.shape),
-            average,
-            dofs,
-            chunk.true_busy,
-            chunk.floor_given,
-        )
-        if chunk.n_wanted == 1 and average.size <= BLOCK_VALUES:  # Each row is then one window.
-            found = self._answer(series)
-        else:
-            found = self._answer_in_blocks(series, chunk.n_wanted)
-        shape = *average.shape[:-1], chunk.n_wanted
-        fields: list[Any] = [a if a is None else a.reshape(shape) for a in found]
-        score, p_value, busy, two_states = fields
-        if not is_complete:
-            score = np.where(np.isnan(average[..., -chunk.n_wanted :]), np.nan, score)
-        return Verdict(score, p_value, busy=busy, two_states=two_states)
+    def _answer_and_learn(
+        self, series: Windows, n_wanted: int, first_slot: int, chains: Chains
+    ) -> tuple[Answer, Chains]:
+        """`_answer_rows` for a run's slots from `first_slot` on, and what the next call may use."""
+        return self._answer_rows(series, n_wanted), chains
+
+    def _doubt(self, chunk: Chunk, answer: Answer) -> str | None:
+        return None
+
+    def _answer_rows(self, series: Windows, n_wanted: int) -> Answer:
+        """`series` are whole rows, whose last `n_wanted` slots each end a window."""
+        if n_wanted > 1 or len(series.energies) * self.window > BLOCK_VALUES:
+            return self._answer_in_blocks(series, n_wanted)
+        return self._answer(series.last(int(self.window))).reshaped(-1, 1)
 
     def _answer_in_blocks(self, series: Windows, n_wanted: int) -> Answer:
-        """`series` are whole rows, whose last `n_wanted` slots each end a window."""
         n_rows, n_slots = series.energies.shape
         first = n_slots - n_wanted
         found = dict[str, Any]()
-        for rows, slots, length in _blocks(n_rows, first, n_slots, int(self.window)):
-            answer = self._answer(_windows(partial(_cut, rows, slots, length), *series))
+        for rows, slots, length in blocks(n_rows, first, n_slots, int(self.window)):
+            answer = self._answer(series.cut(rows, slots, length))
             where = rows, slice(slots.start - first, slots.stop - first)
             for name, values in answer._asdict().items():
                 if values is not None:
@@ -86,24 +75,80 @@ class SlidingDetector(Detector):
         return Answer(**found)
 
 
-def slot_shares(energies: FloatArray, keep: BoolArray | bool, weights: str) -> FloatArray:
-    """The weights of each window's last slots: 0 where one is missing or not kept.
+class SlidingTracker(PlainTracker):
+    """It keeps the averages of the slots that its detector reaches, and so sends each slot once."""
 
-    They sum to 1, or are NaN if the present slot is not among them.
-    """
-    share = np.ones(energies.shape[1])
-    if weights == "exponential":
-        share = np.exp(np.arange(-min(len(share), 40), 0.0))  # older slots are below rounding
-    recent = np.s_[:, -len(share) :]
-    kept = np.broadcast_to(keep, energies.shape)[recent] & ~np.isnan(energies[recent])
-    shares = kept * share
-    return np.asarray(shares / np.where(kept[:, -1:], shares.sum(axis=1, keepdims=True), np.nan))
+    def __init__(self, detector: SlidingDetector) -> None:
+        self.detector = detector
+        self.series: Windows | None = None
+        self.n_slots: int | None = None
+        self.chains: Chains = {}
+        # Release a9ec202 kept each sensor's own energies. The next update averages those.
+        self.unaveraged: FloatArray | None = None
+
+    def update(self, chunk: Chunk) -> Verdict:
+        """Decide the slots that follow those of the last call."""
+        detector = self.detector
+        reach = int(detector.window) - 1 + (detector._threshold_slots if chunk.noise_known else 0)
+        first_new = chunk.average._place.first_slot if self.n_slots is None else self.n_slots
+        n_slots = first_new + chunk.shape[-1]
+        series, rows = _averaged(self._within(reach, chunk))
+        if self.series is not None and chunk.shape[-1] < chunk.n_wanted + reach:
+            series = self.series.followed_by(series)
+
+        first_slot = n_slots - series.energies.shape[1]
+        answer, self.chains = detector._answer_and_learn(
+            series, chunk.n_wanted, first_slot, self.chains
+        )
+        self.series = series.last(reach).map(np.copy) if reach else None
+        self.n_slots = n_slots
+        self.unaveraged = None
+
+        is_missing = np.isnan(series.energies[:, -chunk.n_wanted :])
+        answer = answer._replace(score=np.where(is_missing, np.nan, answer.score))
+        score, p_value, busy, two_states = answer.reshaped(*rows, chunk.n_wanted)
+        doubt = detector._doubt(chunk, answer)
+        return Verdict(score, p_value, busy=busy, two_states=two_states, doubt=doubt)
+
+    def _within(self, reach: int, chunk: Chunk) -> Chunk:
+        """The slots that have to be averaged. Messages are counted for the chunk's own."""
+        energies = chunk.energies
+        if self.unaveraged is not None:
+            energies = np.concatenate([self.unaveraged, energies], axis=-1)
+        n_new = chunk.shape[-1]
+        n_used = min(chunk.n_wanted + reach, energies.shape[-1])
+        if n_used == n_new:
+            return chunk
+        average = chunk.average.shifted(n_new - n_used, counted=n_new / n_used)
+        true_busy = None if chunk.true_busy is None else chunk.true_busy[..., -n_used:]
+        used = energies[..., -n_used:]
+        return changed(chunk, energies=used, average=average, true_busy=true_busy)
+
+    def _get_state(self) -> State:
+        series = None
+        if self.series is not None:
+            energies, dof, *others = self.series
+            series = energies, dof and tuple(dof), *others
+        kept = {"series": series, "n_slots": self.n_slots, "chains": self.chains}
+        return kept | {"past": self.unaveraged}
+
+    def _set_state(self, state: State) -> None:
+        if state.get("series") is not None:
+            energies, dof, *others = state["series"]
+            self.series = Windows(energies, dof and Dof(*dof), *others)
+        self.n_slots = state.get("n_slots")
+        self.chains = state.get("chains", {})
+        self.unaveraged = state["past"]
 
 
-def weighted_mean(energies: FloatArray, shares: FloatArray) -> FloatArray:
-    """The mean of each window under its `slot_shares`."""
-    recent = np.where(shares == 0, 0, energies[:, -shares.shape[1] :])
-    return np.asarray(np.einsum("ij,ij->i", shares, recent))
+def _averaged(chunk: Chunk) -> tuple[Windows, tuple[int, ...]]:
+    """The rows that will be looked at, as ``(n_rows, n_slots)``, and the shape that they have."""
+    is_complete = chunk._is_complete()
+    dofs = _dofs(chunk, is_complete)  # first, so that they travel alongside
+    average = chunk.narrow(chunk.average.compact(chunk.energies, complete=is_complete))
+    chunk.average._mixing.wait()
+    series = Windows(average, dofs, chunk.true_busy, chunk.floor_given)
+    return series.map(partial(_by_row, chunk, average.shape)), average.shape[:-1]
 
 
 def _dofs(chunk: Chunk, is_complete: bool) -> Dof | None:
@@ -115,39 +160,6 @@ def _dofs(chunk: Chunk, is_complete: bool) -> Dof | None:
 
 
 def _by_row(chunk: Chunk, shape: tuple[int, ...], values: AnyArray) -> AnyArray:
-    """The rows that will be looked at, as ``(n_rows, n_slots)``."""
     if values.shape != shape:
         values = np.broadcast_to(chunk.narrow(values), shape)
     return values.reshape(-1, shape[-1])
-
-
-def _windows(
-    cut: Callable[[AnyArray], AnyArray],
-    energies: FloatArray,
-    dof: Dof | None,
-    true_busy: BoolArray | None,
-    floor_given: bool,
-) -> Windows:
-    """With each array `cut` in the same way."""
-    if dof is not None:
-        second = cut(dof.second)
-        dof = Dof(second, second if dof.third is dof.second else cut(dof.third))
-    return Windows(cut(energies), dof, None if true_busy is None else cut(true_busy), floor_given)
-
-
-def _blocks(n_rows: int, first: int, stop: int, window: int) -> Iterator[tuple[slice, range, int]]:
-    """Rows, slots and window length of blocks that cover the slots from `first` on."""
-    n_windows = max(BLOCK_VALUES // window, 1)
-    full = min(max(first, window - 1), stop)
-    spans = [range(slot, slot + 1) for slot in range(first, full)]
-    spans += [range(slot, min(slot + n_windows, stop)) for slot in range(full, stop, n_windows)]
-    for slots in spans:
-        step = max(n_windows // len(slots), 1)
-        for row in range(0, n_rows, step):
-            yield slice(row, row + step), slots, min(window, slots.start + 1)
-
-
-def _cut(rows: slice, slots: range, length: int, series: AnyArray) -> AnyArray:
-    """The windows of a block, one to a row."""
-    span = series[rows, slots.start - length + 1 : slots.stop]
-    return sliding_window_view(span, length, axis=1).reshape(-1, length)

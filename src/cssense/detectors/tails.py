@@ -8,6 +8,9 @@ from scipy import interpolate, special
 
 from cssense._base.types import FloatArray
 from cssense.theory import laws
+from cssense.theory.detection import LAWS
+
+THRESHOLDS = "learnt", *LAWS
 
 # Degrees of freedom that differ by less than this share are equal but for rounding.
 SAME_DOF = 1e-9

@@ -26,6 +26,7 @@ class Wrapper(Detector):
 
     window = inner_attribute("window")
     learning_slots = inner_attribute("learning_slots")
+    _threshold_slots = inner_attribute("_threshold_slots")
     needs_training = inner_attribute("needs_training")
     needs_true_states = inner_attribute("needs_true_states")
 

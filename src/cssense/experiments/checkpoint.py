@@ -15,7 +15,7 @@ import numpy as np
 from cssense.experiments.runner import Block
 
 FORMAT = "cssense-checkpoint"
-VERSION = 3
+VERSION = 4
 _MANIFEST = "manifest.json"
 _SEED_FILE = "sweep-seed.json"
 # The arrays of a block, and those that `delay=True` adds.

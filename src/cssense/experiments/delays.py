@@ -13,6 +13,7 @@ import numpy as np
 
 from cssense._base.types import FloatArray
 from cssense.detectors import Detector
+from cssense.detectors.base import reach_of
 from cssense.experiments.metrics import follow_bursts
 from cssense.experiments.runner import Block
 from cssense.experiments.study import BUSY, CANNOT_DECIDE, Study
@@ -42,7 +43,7 @@ class Span(NamedTuple):
 
 def memory_slots(detector: Detector) -> int:
     """The past that a detector needs before it works as it will go on to."""
-    return max(int(detector.learning_slots), int(detector.window or 1) - 1)
+    return max(int(detector.learning_slots), (reach_of(detector) or 1) - 1)
 
 
 def find_horizon(pilot: Callable[[int], tuple[FloatArray, bool]], longest: int) -> int | None:

@@ -140,7 +140,7 @@ def evaluate(
 def _add_up(
     blocks: Blocks, precision: float | None, pfa: float, progress: bool
 ) -> tuple[Totals, list[ROC]]:
-    totals = Totals(blocks.study)
+    totals = Totals(blocks.study, blocks.ranks_by_score)
     plan = blocks.study.plan
     with progress_bar(progress, "Trials", plan.n_trials, "trial") as advance:
         for stage in _stages(plan.n_blocks, precision is not None):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cssense._base.results import warn
-from cssense.detectors.base import is_covariance_only
+from cssense.detectors.base import is_covariance_only, reach_of
 from cssense.energy import PIECE_SAMPLES
 from cssense.experiments.trials import Plan
 from cssense.pipeline.engine import Engine
@@ -110,5 +110,5 @@ def _from_users_scenario(
 
 def _reach(plan: Plan, engines: list[Engine], n_wanted: int) -> int:
     """How many of a trial's last slots these engines look at."""
-    longest = max(int(engine.detector.window or plan.n_slots) for engine in engines)
+    longest = max(reach_of(engine.detector) or plan.n_slots for engine in engines)
     return min(longest - 1 + n_wanted, plan.n_slots)

@@ -4,6 +4,7 @@ Other settings are refused. Their description cannot see all that a user's code 
 change, so in those two cases the first and the last stored block are run again too.
 """
 
+import copy
 import functools
 import os
 from collections.abc import Iterator
@@ -13,9 +14,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cssense._base.types import BoolArray
+from cssense.detectors import EMMWSED, Detector
 from cssense.energy import NoiseFloor
 from cssense.experiments.checkpoint import Checkpoint
 from cssense.experiments.delays import Span, find_span
+from cssense.experiments.doubts import parts_of
 from cssense.experiments.fingerprint import Fingerprint, library
 from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.study import Study
@@ -25,6 +28,8 @@ from cssense.pipeline.engine import Engine
 
 # Processors differ in the last digits of a score, and the single-precision phases in the seventh.
 _TOLERANCE = 1e-5
+# Before this version of the checkpoints, the default threshold was a closed form or the path.
+_LEARNT_SINCE = 4
 
 
 class Unfinished(Exception):
@@ -46,6 +51,14 @@ class Blocks:
     def span(self) -> Span | None:
         """That of the trials for delays."""
         return find_span(self.study) if self.delay else None
+
+    @property
+    def ranks_by_score(self) -> list[bool]:
+        """That of each detector, as it was when its blocks were computed."""
+        detectors = [engine.detector for engine in self.study.engines]
+        if self.read_only and self.store is not None and self.store.version < _LEARNT_SINCE:
+            detectors = [_with_closed_form(detector) for detector in detectors]
+        return [detector.ranks_by_score for detector in detectors]
 
     def get(self, indices: range) -> Iterator[Block]:
         """The stored blocks, then the others."""
@@ -73,6 +86,8 @@ class Blocks:
         stored = store.manifest["settings"]
         if not has_seed:
             settings["seed"] = stored["seed"]
+        if store.version < _LEARNT_SINCE:
+            settings, stored = _without_thresholds([settings, stored])
         if changed := [name for name, value in settings.items() if stored.get(name) != value]:
             self._refuse(f"different: {', '.join(changed)}")
         self.study = replace(self.study, plan=replace(self.study.plan, seed=stored["seed"]))
@@ -137,6 +152,27 @@ def open_blocks(
     if folder is not None:
         blocks.attach(folder, has_seed)
     return blocks
+
+
+def _without_thresholds(described: Any) -> Any:
+    """So that an earlier checkpoint fits today's default, and the earlier default by its name."""
+    if isinstance(described, list):
+        return [_without_thresholds(item) for item in described]
+    if not isinstance(described, dict):
+        return described
+    return {
+        name: _without_thresholds(item)
+        for name, item in described.items()
+        if not (name == "threshold" and item in ("learnt", "exact", "path"))
+    }
+
+
+def _with_closed_form(detector: Detector) -> Detector:
+    earlier = copy.deepcopy(detector)
+    for part in parts_of(earlier):
+        if isinstance(part, EMMWSED):
+            part.threshold = "exact"
+    return earlier
 
 
 def _differing_detectors(one: Block, other: Block) -> BoolArray:

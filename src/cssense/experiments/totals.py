@@ -34,8 +34,9 @@ def compute_block(study: Study, span: Span | None, index: int) -> Block:
 class Totals:
     """Blocks, added up. Their order does not matter."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, ranks_by_score: list[bool]) -> None:
         self.study = study
+        self.by_score = np.array(ranks_by_score, bool)[:, None]
         shape = len(study.engines), study.plan.n_trials
         # Idle trials fill a row from the left and busy ones from the right.
         self.scores = np.empty(shape)
@@ -124,10 +125,10 @@ class Totals:
 
     def _sureness(self, block: Block) -> FloatArray:
         """What orders trials before their scores do: ``-log(p_value)``, or else the decision."""
-        by_score = [[engine.detector.ranks_by_score] for engine in self.study.engines]
         with np.errstate(divide="ignore", invalid="ignore"):
             surprise = -np.log(block["p_value"])
-        sureness = np.where(by_score | np.isnan(surprise), block["decision"] == BUSY, surprise)
+        by_decision = self.by_score | np.isnan(surprise)
+        sureness = np.where(by_decision, block["decision"] == BUSY, surprise)
         return np.where(np.isnan(block["score"]), -np.inf, sureness)
 
 

@@ -20,6 +20,7 @@ from cssense.hmm.lanes import (
 from cssense.hmm.params import (
     MAX_LOG_RATIO,
     MIN_RELATIVE_VARIANCE,
+    MIN_RISE,
     MIN_SQUARED_MEAN,
     MIN_TRANSITION,
     MIN_WEIGHT,
@@ -43,6 +44,16 @@ def bound(params: FloatArray) -> None:
         store(params, 2 + state, larger(load(params, 2 + state), floor))
         least = by_precision(mean, MIN_TRANSITION, SINGLE_MIN_TRANSITION)
         store(params, 4 + state, clip(load(params, 4 + state), least, 1.0 - least))
+
+
+@inlined
+def hold_floor(params: FloatArray) -> None:
+    """Make the idle state standard normal. The busy one is higher, and no narrower."""
+    zero = zeros(params)
+    store(params, 0, zero)
+    store(params, 1, larger(load(params, 1), zero + MIN_RISE))
+    store(params, 2, zero + 1.0)
+    store(params, 3, larger(load(params, 3), zero + 1.0))
 
 
 @inlined

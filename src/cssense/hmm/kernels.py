@@ -15,6 +15,7 @@ from cssense.hmm.gaussian import (
     LIKELIHOOD,
     chain_of,
     filter_states,
+    hold_floor,
     improve,
     log_ratio,
 )
@@ -32,6 +33,8 @@ def em(
     stationary: bool,
     history: FloatArray,
     dtype: type[np.floating[Any]] = np.float64,
+    *,
+    on_floor: bool = False,
 ) -> tuple[FloatArray, FloatArray, IntArray, BoolArray]:
     """Iterate each window until it stops: parameters, log-likelihood, iterations, convergence."""
     # Where no window can stop early, all lanes step together and need no likelihood on the way.
@@ -42,7 +45,7 @@ def em(
     limits = n_fixed, max_iter, tol
     gaps = math.isnan(np.einsum("ij->", x))
     found = fitted, n_iterations, converged, history
-    _em(x, start, *limits, stationary, gaps, *found, *_workspace(x, dtype))
+    _em(x, start, *limits, stationary, on_floor, gaps, *found, *_workspace(x, dtype))
     return fitted[:LIKELIHOOD], fitted[LIKELIHOOD], n_iterations, converged
 
 
@@ -99,6 +102,7 @@ def _em(
     max_iter: int,
     tol: float,
     stationary: bool,
+    on_floor: bool,
     gaps: bool,
     fitted: FloatArray,
     n_iterations: IntArray,
@@ -125,6 +129,8 @@ def _em(
             total = filter_states(slots, params[0], stationary, step == n_fixed, gaps)
             if step < max_iter:
                 improve(slots, params, total, gaps)
+            if on_floor:
+                hold_floor(params[1])
             if step < n_fixed:
                 for row in range(LIKELIHOOD):
                     store(params[0], row, load(params[1], row))

@@ -24,6 +24,10 @@ SINGLE_MAX_LOG_RATIO = 30.0
 SINGLE_MIN_SPREAD = 1e-3
 SINGLE_MAX_SLOTS = 2000
 
+# A chain on a known floor works in deviations of the noise. Its busy state lies at least so far
+# above the floor, or it would share the noise of an empty channel with the idle state.
+MIN_RISE = 1.0
+
 # The paper tries these for alpha and for beta.
 RATE_GRID = tuple(step / 10 for step in range(1, 10))
 

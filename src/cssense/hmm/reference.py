@@ -12,6 +12,7 @@ from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.hmm.params import (
     MAX_LOG_RATIO,
     MIN_RELATIVE_VARIANCE,
+    MIN_RISE,
     MIN_SQUARED_MEAN,
     MIN_TRANSITION,
     MIN_WEIGHT,
@@ -100,10 +101,13 @@ def em(
     tol: float,
     stationary: bool,
     history: FloatArray,
+    *,
+    on_floor: bool = False,
 ) -> tuple[FloatArray, FloatArray, IntArray, BoolArray]:
     """Iterate each window until it stops: parameters, log-likelihood, iterations, convergence.
 
     `history`, ``(7, n_windows, max_iter + 1)`` or empty, receives the first two per iteration.
+    `on_floor` keeps the idle state standard normal, and the busy one higher and no narrower.
     """
     params = _bounded(start)
     log_likelihood = np.full(len(x), -np.inf)
@@ -118,6 +122,8 @@ def em(
             history[..., iteration] = np.vstack([params, log_likelihood])
         if iteration < max_iter:
             updated = maximise(x, *backward(filtered, params[4], params[5]), params)
+            if on_floor:
+                updated[:4] = np.clip(updated[:4].T, [0, MIN_RISE, 1, 1], [0, np.inf, 1, np.inf]).T
             params = np.where(converged, params, updated)
             n_iterations += ~converged
     return params, log_likelihood, n_iterations, converged

@@ -80,7 +80,7 @@ def fit_block(
         start = np.vstack([backend.two_means(np.sort(x)), np.full((2, len(x)), 0.5)])
         start = backend.grid_search(x, start, stationary)
     else:
-        start = np.divide(start, units, order="C")
+        start = in_units(start, scale)
     history = np.empty((7, len(x), (options.max_iter + 1) * options.history))
     is_single = options.precision == "single" and x.shape[1] <= SINGLE_MAX_SLOTS
     em: Any = (
@@ -123,6 +123,11 @@ def fit_block(
         probabilities=probabilities.swapaxes(0, 1),
         history=history.swapaxes(0, 1),
     )
+
+
+def in_units(params: FloatArray, unit: FloatArray) -> FloatArray:
+    """The parameters ``(6, n_windows)`` of energies that are divided by each window's `unit`."""
+    return np.asarray(np.divide(params, unit**_POWERS_OF_ENERGY, order="C"))
 
 
 def _em_in_single(backend: Any, x: FloatArray, start: FloatArray, *options: Any) -> Any:

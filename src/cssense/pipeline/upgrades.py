@@ -17,6 +17,8 @@ from cssense.detectors import base
 from cssense.detectors.posterior import detector
 from cssense.detectors.posterior.memory import with_floor
 from cssense.detectors.posterior.tracker import PosteriorTracker
+from cssense.detectors.protocol import Chunk, Verdict
+from cssense.detectors.sliding import SlidingDetector, SlidingTracker
 from cssense.detectors.states import State
 from cssense.pipeline import engine
 from cssense.pipeline.inputs import Slots
@@ -31,6 +33,14 @@ class _Retired:
 
     def __new__(cls, *fields: object) -> "_Retired":
         return super().__new__(cls)
+
+
+# --- Release a9ec202 ----------------------------------------------------------------------------
+
+
+def _window_verdict(detector: SlidingDetector, chunk: Chunk) -> Verdict:
+    """The paper's detectors were `WindowTracker`s of this method."""
+    return SlidingTracker(detector).update(chunk)
 
 
 # --- Release c0dc08a ----------------------------------------------------------------------------
@@ -94,6 +104,7 @@ def _admit_second_release() -> None:
     retire(Slots, "Slots")
     vars(base).update(_judge=base._score_verdict)
     base.Detector._judge = base.derived(lambda detector: detector._window_verdict)
+    SlidingDetector._window_verdict = _window_verdict
     UPGRADES.update(Stream=_stream_state, Sensor=_sensor_state)
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cssense.detectors import PosteriorDetector
+from cssense.detectors import PosteriorDetector, ViterbiDetector
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.radio.layout import Frame
 from cssense.pipeline.radio.messages import ETHERNET_BYTES, MODULI, Message, OtherVersion, decode
@@ -64,5 +64,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "get_params") and not isinstance(value, type):
         own = getattr(value, "own_parameters", ())
         shared = {key: item for key, item in value.get_params(deep=False).items() if key not in own}
+        if isinstance(value, ViterbiDetector) and value.threshold == "path":
+            shared.pop("threshold", None)  # The messages in stored radios were written without it.
         return [type(value).__name__, _plain(shared)]
     return getattr(value, "__name__", type(value).__name__)

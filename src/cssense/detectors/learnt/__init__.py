@@ -1,0 +1,1 @@
+"""`threshold="learnt"`: p-values that hold on a channel that switches, with no labels."""
