@@ -11,7 +11,7 @@ from cssense.cli import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-# The code blocks of each release's README and manual, as they were.
+# The code blocks of each release's README and manual, with the changelog's upgrade steps.
 RELEASED = sorted(ROOT.glob("tests/stored/*/manual/*.md"))
 PAGES = [
     page

@@ -14,17 +14,18 @@ TREE = cs.random_network(10, 0.2, rng=0)
 @pytest.mark.slow
 def test_the_papers_detectors_match_an_independent_implementation():
     paper = {"one_state_rule": False, "max_iter": 20, "tol": 0}
+    closed = {"threshold": "exact"}
     expected = {
         "ED": (cs.EnergyDetector(), 0.836, 0.01),
-        "WSED": (cs.WSED(), 0.899, 0.01),
-        "IED": (cs.IED(), 0.713, 0.01),
-        "msED": (cs.MultiSlotED(), 0.185, 0.03),
-        "EM-mWSED": (cs.EMMWSED(**paper), 0.886, 0.01),
-        "equal weights": (cs.EMMWSED(weights="equal", **paper), 0.375, 0.03),
+        "WSED": (cs.WSED(**closed), 0.899, 0.01),
+        "IED": (cs.IED(**closed), 0.713, 0.01),
+        "msED": (cs.MultiSlotED(**closed), 0.185, 0.03),
+        "EM-mWSED": (cs.EMMWSED(**paper, **closed), 0.886, 0.01),
+        "equal weights": (cs.EMMWSED(weights="equal", **paper, **closed), 0.375, 0.03),
         "mWSED": (cs.MWSED(), 1, 0.001),
     }
     detectors = {name: row[0] for name, row in expected.items()} | {
-        "Viterbi": cs.ViterbiDetector(**paper)
+        "Viterbi": cs.ViterbiDetector(threshold="path", **paper)
     }
     rocs = cs.evaluate(SCENARIO, detectors, n_trials=400_000, rng=0)
     for name, (_, pd, tolerance) in expected.items():
