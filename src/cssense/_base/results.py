@@ -10,12 +10,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cssense._base.doubts import SensingWarning as SensingWarning
+
 Record = TypeVar("Record")
 _gathered = ContextVar[list[str] | None]("gathered", default=None)
-
-
-class SensingWarning(UserWarning):
-    """A result is in doubt: no convergence, one state only, or a file that is cut off."""
 
 
 def warn(message: str) -> None:

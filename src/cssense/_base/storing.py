@@ -4,9 +4,12 @@ So the modules behind a class are free to move. A name, once stored, is kept.
 """
 
 import copyreg
+import importlib
 import pickle
 from collections.abc import Callable
 from typing import Any
+
+from cssense._base.doubts import Doubt
 
 VERSION = 2
 _CLASSES: dict[str, Any] = {}
@@ -46,6 +49,11 @@ def current(name: str, state: dict[str, Any], version: int) -> dict[str, Any]:
     return state
 
 
+def earlier(module: str) -> Any:
+    """A module of `cssense.store`, which is loaded only once data of an earlier release is met."""
+    return importlib.import_module(f"cssense.store.{module}")
+
+
 def _too_new(name: str) -> ValueError:
     return ValueError(f"this {name} was pickled by a later cssense; upgrade to open it")
 
@@ -53,3 +61,6 @@ def _too_new(name: str) -> ValueError:
 def _reduce(thing: Any) -> tuple[Any, ...]:
     _, (kind, *fields), *contents = thing.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     return new, (kind.__name__, VERSION, *fields), *contents
+
+
+store_by_name(Doubt)

@@ -100,6 +100,15 @@ class Calibration:
             dof = slots.n_samples * (2 if slots.complex_samples else 1)
             check_slot_length(self.origin, slots.n_samples, dof, low)
 
+    def check_slot_length(self, n_samples: int) -> None:
+        """Refuse slots of another length, if its own is known."""
+        if self.origin is not None and self.origin["n_samples"] not in (None, n_samples):
+            raise ValueError(
+                f"the pipeline was calibrated on slots of {self.origin['n_samples']} samples, got "
+                f"{n_samples}; calibrate it on those, or in a study pass a function f(scenario) "
+                "that does"
+            )
+
     def p_value(self, score: FloatArray) -> FloatArray:
         """The share of each sensor's idle scores that are as high."""
         rows = self.idle_scores

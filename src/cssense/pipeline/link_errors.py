@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from cssense._base.doubts import Doubt
 from cssense._base.results import gathered_warnings
 from cssense.detectors import Detector, KOutOfN, LocalDetector, PosteriorDetector, Verdict
 from cssense.energy import floor_columns
@@ -28,6 +29,14 @@ _ALTERED = (
     "the links quantise or disturb what {} sends, which its threshold does not allow for, so its "
     "own Pfa is not the one that was asked for; calibrate a pipeline, or compare at a measured Pfa"
 )
+
+
+def spoiled_by_links(engine: Engine) -> Doubt | None:
+    """A doubt, if the links alter values and the detector's threshold does not allow for that."""
+    is_spoiled = engine.calibration is None and not _learns_noise(engine.detector)
+    if is_spoiled and engine.noise.dof is not None and _unaltered(engine) is not None:
+        return Doubt("altered by links", _ALTERED.format(type(engine.detector).__name__))
+    return None
 
 
 def link_doubt(engine: Engine, like: Slots) -> str | None:

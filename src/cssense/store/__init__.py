@@ -1,0 +1,1 @@
+"""All that opens the data of earlier releases. An ordinary run loads none of it."""
