@@ -5,13 +5,13 @@ import os
 import time
 import uuid
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from cssense._base.writing import whole_file
 from cssense.experiments.runner import Block
 
 FORMAT = "cssense-checkpoint"
@@ -67,8 +67,8 @@ class Checkpoint:
     def save(self, index: int, block: Block) -> None:
         """Store a finished block."""
         arrays: dict[str, Any] = {**block, "tag": self._tag(index)}
-        with _written(self.folder, lambda file: np.savez(file, **arrays)) as temporary:
-            temporary.replace(self._path(index))
+        with whole_file(self._path(index), durable=True) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
 
     def _tag(self, index: int) -> str:
         return f"{self.manifest['id']}/{index}"
@@ -109,15 +109,11 @@ def _check_folder(folder: str | os.PathLike[str]) -> Path:
 def _write_once(path: Path, text: str) -> bool:
     """Write a file unless it exists, and say so. Of two processes that try at once, one wins."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _written(path.parent, lambda file: file.write(text.encode())) as temporary:
-        try:
-            try:
-                os.link(temporary, path)
-            except OSError:  # Without hard links, take the name first and then fill it.
-                path.touch(exist_ok=False)
-                temporary.replace(path)
-        except FileExistsError:
-            return False
+    try:
+        with whole_file(path, durable=True, once=True) as draft:
+            draft.write_bytes(text.encode())
+    except FileExistsError:
+        return False
     return True
 
 
@@ -143,17 +139,3 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         if version in range(1, VERSION + 1) and is_whole and has_seed:
             return manifest
     raise ValueError(f"{path} is not the manifest of a checkpoint; use a new folder")
-
-
-@contextmanager
-def _written(folder: Path, write: Callable[[IO[bytes]], object]) -> Iterator[Path]:
-    """A temporary file, so that the real one appears whole whenever the process is killed."""
-    temporary = folder / f".{uuid.uuid4().hex}.part"
-    try:
-        with temporary.open("wb") as file:
-            write(file)
-            file.flush()
-            os.fsync(file.fileno())
-        yield temporary
-    finally:
-        temporary.unlink(missing_ok=True)

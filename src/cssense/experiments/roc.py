@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from cssense._base.arithmetic import ratio, wilson_interval
 from cssense._base.checks import (
     as_floats,
     check_count,
@@ -163,11 +164,9 @@ class ROC:
         pd = self._pd(n_alarms)
         spread = z * np.sqrt(n_alarms * (1 - n_alarms / n_idle))
         by_threshold = self._pd(np.floor(n_alarms - spread)), self._pd(np.ceil(n_alarms + spread))
-        n = max(len(self.busy_scores), 1)
-        centre = (pd + z**2 / (2 * n)) / (1 + z**2 / n)
-        half = z / (1 + z**2 / n) * np.sqrt(pd * (1 - pd) / n + z**2 / (4 * n**2))
-        low = pd - np.hypot(pd - by_threshold[0], pd - (centre - half))
-        high = pd + np.hypot(by_threshold[1] - pd, centre + half - pd)
+        by_trials = wilson_interval(pd, max(len(self.busy_scores), 1), z)
+        low = pd - np.hypot(pd - by_threshold[0], pd - by_trials[0])
+        high = pd + np.hypot(by_threshold[1] - pd, by_trials[1] - pd)
         return np.maximum(low, 0), np.minimum(high, 1)
 
     def curve(self, n_points: int = 200) -> tuple[FloatArray, FloatArray]:
@@ -254,4 +253,4 @@ class ROC:
 
 
 def _share(part: float, whole: float) -> float:
-    return float(part / whole) if whole else float("nan")
+    return float(ratio(part, whole, np.nan))

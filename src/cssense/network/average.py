@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cssense._base.arithmetic import ratio
 from cssense._base.checks import check_count
 from cssense._base.frames import slots_last, to_array
 from cssense._base.types import AnyArray, BoolArray, FloatArray
@@ -90,7 +91,7 @@ class Average:
             return mixing.send(array, place)
         # A value travels with its weight, 1 or 0, and each sensor divides the two at the end.
         filled = np.where(missing, 0, array)
-        return divide(*mixing.with_weight(filled, 1.0 * ~missing, place, None))
+        return per_weight(*mixing.with_weight(filled, 1.0 * ~missing, place, None))
 
     def heard(self, values: ArrayLike, *, turn: int = 0) -> AnyArray:
         """What each sensor's neighbours sent in one round, unaveraged, along a new first axis.
@@ -153,7 +154,7 @@ class Average:
             return mixing.weigh(array, self._place, order)
         filled = np.where(missing, 0, array)
         total, weight = mixing.with_weight(filled, 1.0 * ~missing, self._place, order)
-        return divide(total, weight**order)
+        return per_weight(total, weight**order)
 
     def kth_largest(self, values: ArrayLike, k: int) -> FloatArray:
         """The highest threshold at which each sensor would count `k` values that reach it.
@@ -203,7 +204,7 @@ class Average:
         filled = np.where(missing, 0, values)
         present = 1.0 * ~missing
         second, third, weight = self._mixing.with_squares(filled, present, self._place)
-        return divide(second, weight**2), divide(third, weight**3)
+        return per_weight(second, weight**2), per_weight(third, weight**3)
 
     def _at(self, counted: float = 1.0, **changes: Any) -> "Average":
         place = self._place._replace(**changes)
@@ -280,6 +281,10 @@ def _is_boolean(values: object) -> bool:
     return isinstance(values, np.ndarray) and values.dtype == bool
 
 
-def divide(total: FloatArray, weight: FloatArray) -> FloatArray:
+def per_weight(total: FloatArray, weight: FloatArray) -> FloatArray:
     """``total / weight``, and NaN where nothing has arrived."""
-    return np.asarray(total / np.where(weight == 0, np.nan, weight))
+    # A large constant step gives weights below zero, and those values have arrived too.
+    if np.count_nonzero(is_negative := weight < 0):
+        total = np.where(is_negative, -total, total)
+        weight = np.abs(weight)
+    return ratio(total, weight, np.nan)

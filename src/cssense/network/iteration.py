@@ -20,7 +20,7 @@ from cssense._base.frames import labels_of, slots_last
 from cssense._base.memory import check_memory
 from cssense._base.results import ShortRepr, warn
 from cssense._base.types import FloatArray, Seed
-from cssense.network.average import divide
+from cssense.network.average import per_weight
 from cssense.network.links import Links, check_links
 from cssense.network.mixing import Place, RandomLinks
 from cssense.network.topology import check_network, rows_of
@@ -131,7 +131,7 @@ def consensus(
             return np.asarray(matrix @ held)
 
     def held() -> FloatArray:
-        return total if weight is None else divide(total, weight)
+        return total if weight is None else per_weight(total, weight)
 
     def agree() -> bool:
         return bool(np.all(np.ptp(held(), axis=0) <= tol * largest, where=wanted))
