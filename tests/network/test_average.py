@@ -112,5 +112,22 @@ def test_a_value_on_random_links_travels_one_hop_a_round():
     assert found.any(axis=1).tolist() == [True] * 4 + [False] * 4
 
 
+@pytest.mark.parametrize("parent", [object, cs.Average])
+def test_a_stand_in_for_the_average_is_refused(parent):
+    class Own(parent):
+        def __call__(self, values):
+            return values
+
+    with pytest.raises(TypeError, match=r"or Average\(\), got a Own.*Sensor"):
+        cs.EnergyDetector().score(np.ones((2, 5)), Own())
+
+
+def test_a_value_whose_weight_is_below_zero_has_arrived():
+    # One round of this step leaves the hub of the star 1 - 4 * 0.3 of its own value.
+    values = [5.0, *[np.nan] * 4]
+    held = cs.consensus(nx.star_graph(4), values, tol=0, max_iter=1, links=cs.Links(weights=0.3))
+    np.testing.assert_allclose(held.values, 5)
+
+
 def test_complex_values_are_averaged_whole():
     assert cs.Average()([[1j, np.nan], [2 + 3j, 1j]])[0].tolist() == [1 + 2j, 1j]

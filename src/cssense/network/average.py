@@ -182,14 +182,6 @@ class Average:
             return self
         return self._at(counted, first_slot=self._place.first_slot + n_slots)
 
-    def at_once(self) -> "Average":
-        """The average for values that all travel in its first slot, whichever slots they tell of.
-
-        It is for sending remembered slots anew: a radio has no other links than the present ones.
-        """
-        place = self._place
-        return self._at(sent_in=place.first_slot if place.sent_in is None else place.sent_in)
-
     def alongside(self) -> "Average":
         """The average for values that nothing sent later in this update depends on.
 
@@ -236,34 +228,14 @@ def average_over(mixing: Mixing, place: Place, traffic: Traffic, counted: float 
     return average
 
 
-def check_average(average: Any) -> Average:
-    """An `Average`, also for a stand-in from a user's own network simulator."""
-    if type(average) is Average:
-        return average
-    return average_over(_StandIn(average), Place(), Traffic())
-
-
-class _StandIn(Mixing):
-    """An object with `Average`'s methods. It does not tell its weights, so they count as equal."""
-
-    rows_agree = is_steady = reaches_mean = False
-
-    def __init__(self, average: Any) -> None:
-        super().__init__()
-        self.average = average
-
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
-        return np.asarray(self.average(values))
-
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
-        count: FloatArray = np.asarray(self.average.effective_count(np.ones(values.shape)))
-        return self.send(values, place) * (1 / count) ** (power - 1)
-
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
-        return np.asarray(self.average.heard(values))
-
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
-        return self.try_thresholds(values, needed, place, np.split(values, values.shape[-2], -2))
+def check_average(average: object) -> Average:
+    """The `average` of a public call. A subclass is refused, as its methods would not be called."""
+    if type(average) is not Average:
+        raise TypeError(
+            "average must be the one that a pipeline hands to score, or Average(), got a "
+            f"{type(average).__name__}; in a network of your own, give each radio a Sensor"
+        )
+    return average
 
 
 def _check_values(values: ArrayLike) -> AnyArray:

@@ -153,7 +153,6 @@ class Moving(Joined):
         graphs, hold = self.timeline
         n_sensors, n_slots = values.shape[-2:]
         slots = place.first_slot + np.arange(n_slots)
-        slots = slots if place.sent_in is None else np.full(n_slots, place.sent_in)
         turns, turn_of_slot = np.unique(slots // hold % len(graphs), return_inverse=True)
         numbers = self._ever_linked.edges @ [n_sensors, 1]
         by_turn = [np.isin(numbers, graphs[k].edges @ [n_sensors, 1]) for k in turns.tolist()]
@@ -163,8 +162,8 @@ class Moving(Joined):
         """The stretches of slots that cross one graph."""
         hold = self.timeline.hold_slots
         first = 0
-        if place.sent_in is not None or len(self.timeline.topologies) == 1:
-            yield np.s_[..., 0:n_slots], self._mixing_of(place.sent_in or 0), place
+        if len(self.timeline.topologies) == 1:
+            yield np.s_[..., 0:n_slots], self._mixing_of(0), place
             return
         while first < n_slots:
             slot = place.first_slot + first
