@@ -31,7 +31,7 @@ FORMS = {
     "counted": pd.DataFrame(GAPS.T),
     "named": pd.DataFrame(GAPS.T, columns=NAMES),
     "timed": pd.DataFrame(GAPS.T, pd.date_range("2024", periods=1500, freq="s"), [7, 8, 9]),
-    "wide": pd.DataFrame(GAPS),
+    "wide and timed": pd.DataFrame(GAPS, columns=pd.date_range("2024", periods=1500, freq="s")),
     "wide and named": pd.DataFrame(GAPS, index=NAMES),
     "pd.NA": pd.DataFrame(GAPS.T, columns=NAMES).astype("Float64"),
     "rows with pd.NA": [pd.Series(row, dtype="Float64").tolist() for row in GAPS],
@@ -60,8 +60,13 @@ def test_columns_and_a_slots_series_are_matched_to_the_nodes_by_name():
 @pytest.mark.parametrize(
     ("frame", "message"),
     [
-        (pd.DataFrame(ENERGIES.T[:20]), "unclear whether its slots"),
-        (pd.DataFrame(ENERGIES).rename(columns=str), "unclear whether its slots"),
+        (pd.DataFrame(ENERGIES), "looks turned round"),
+        (pd.DataFrame(ENERGIES[:, :4]), "looks turned round"),
+        (pd.DataFrame(ENERGIES[:, :3]), "looks turned round"),
+        (pd.DataFrame(ENERGIES, index=[7, 8, 9]), "looks turned round"),
+        (pd.DataFrame(ENERGIES, index=NAMES).rename(columns=str), "looks turned round"),
+        (pd.DataFrame(ENERGIES).rename(columns=str), "looks turned round"),
+        (pd.DataFrame(ENERGIES.T).rename(index=str), "looks turned round"),
         (FORMS["named"].assign(t=np.arange(1500) / 10), r"\['t'\] look like times"),
         (FORMS["named"].assign(busy=1 * TRIAL.busy, note="x"), r"\['busy', 'note'\] look like"),
         (FORMS["timed"].reset_index(), r"\['index'\] look like times"),
@@ -106,7 +111,22 @@ def test_steady_levels_in_db_are_told_by_the_given_floor():
         pipeline.run(10 * np.log10(scenario.simulate(200, rng=0).energies))
 
 
-def test_a_small_frame_without_labels_goes_by_the_number_of_sensors():
-    for frame in (pd.DataFrame(ENERGIES[:, :2]), pd.DataFrame(ENERGIES[:, :5].T)):
-        found = ED.stream(n_sensors=3).update(frame).score
-        np.testing.assert_allclose(found[:, :2], ED.run(ENERGIES[:, :2]).score)
+@pytest.mark.parametrize("n_slots", [5, 20, 50, 200])
+def test_the_rows_of_a_frame_without_labels_are_slots_however_many(n_slots):
+    energies = np.random.default_rng(0).chisquare(12, (4, n_slots))
+    pipeline = cs.DCSSPipeline(None, cs.EnergyDetector(), noise=cs.NoiseFloor(12, 12))
+    result = pipeline.run(pd.DataFrame(energies.T))
+    assert result.busy.shape == (4, n_slots)
+    np.testing.assert_allclose(result.score, pipeline.run(energies).score)
+
+
+@pytest.mark.parametrize("n_slots", [1, 2, 5])
+def test_a_stream_that_knows_its_sensors_takes_a_short_frame(n_slots):
+    found = ED.stream(n_sensors=3).update(pd.DataFrame(ENERGIES[:, :n_slots].T))
+    np.testing.assert_allclose(found.score, ED.run(ENERGIES[:, :n_slots]).score)
+
+
+@pytest.mark.parametrize("n_slots", [2, 3, 5])
+def test_the_number_of_sensors_never_turns_a_frame(n_slots):
+    with pytest.raises(ValueError, match=r"frame.to_numpy\(\) if each row is a sensor"):
+        ED.stream(n_sensors=3).update(pd.DataFrame(ENERGIES[:, :n_slots]))

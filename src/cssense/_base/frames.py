@@ -44,7 +44,8 @@ def slots_last(
 ) -> tuple[Any, tuple[Hashable, ...] | None]:
     """`values`, turned if they are a frame with a column for each sensor; and its sensors' labels.
 
-    A frame whose labels and shape do not say which way it lies goes by `n_sensors`, or is refused.
+    A frame's rows are slots, unless its labels say otherwise. Its shape and `n_sensors` never turn
+    it: they only tell when to refuse one that was probably meant the other way.
     """
     if isinstance(values, list | tuple) and values and hasattr(values[0], "columns"):
         return [slots_last(name, frame, n_sensors)[0] for frame in values], None
@@ -54,7 +55,8 @@ def slots_last(
         return np.asarray(values).T, tuple(
             map(str, getattr(values, "column_names", values.columns))
         )
-    if not _has_slots_in_rows(name, values, n_sensors):
+    _check_shape(name, values, n_sensors)
+    if not _has_slots_in_rows(values):
         return to_array(name, values), labels_of(values)
     _check_columns(name, values)
     return to_array(name, values).T, labels_of(values.iloc[:0].T)
@@ -87,25 +89,33 @@ def _kind(labels: Any) -> str:
     return "count" if is_count else "numbers"
 
 
-def _has_slots_in_rows(name: str, frame: Any, n_sensors: int | None) -> bool:
+def _has_slots_in_rows(frame: Any) -> bool:
+    """Times label slots, and names label sensors."""
     rows, columns = map(_kind, frame.axes)
-    n_rows, n_columns = frame.shape
-    if (rows == "times") != (columns == "times"):
+    if "times" in (rows, columns):
         return rows == "times"
-    if rows == columns == "count" and n_rows <= n_columns:
-        return False
-    hints = {True} if is_plainly_slots(n_rows, n_columns) else set()
-    hints |= {False} if is_plainly_slots(n_columns, n_rows) else set()
-    if (rows == "names") != (columns == "names"):
-        hints.add(columns == "names")
-    if len(hints) != 1 and (n_rows == n_sensors) != (n_columns == n_sensors):
-        return bool(n_columns == n_sensors)
-    if len(hints) != 1:
+    return rows != "names" or columns == "names"
+
+
+def _check_shape(name: str, frame: Any, n_sensors: int | None) -> None:
+    """Refuse a frame that has no times to show its slots, and looks turned round."""
+    rows, columns = map(_kind, frame.axes)
+    if (rows == "times") != (columns == "times"):
+        return
+    in_rows = _has_slots_in_rows(frame)
+    n_slots, n_found = frame.shape if in_rows else frame.shape[::-1]
+    is_like_an_array = rows == columns == "count" and n_slots <= n_found and n_found > 1
+    looks_turned = is_like_an_array or is_plainly_slots(n_found, n_slots)
+    fits = n_found == n_sensors
+    fits_if_turned = n_slots == n_sensors
+    if fits != fits_if_turned:
+        looks_turned = fits_if_turned
+    if looks_turned:
         raise ValueError(
-            f"{name} is a DataFrame of shape {frame.shape}, and it is unclear whether its slots "
-            "are rows or columns: pass frame.to_numpy().T for rows, or else frame.to_numpy()"
+            f"{name} is a DataFrame of shape {frame.shape} whose "
+            f"{'rows' if in_rows else 'columns'} count as slots, but it looks turned round: pass "
+            "frame.to_numpy() if each row is a sensor, or frame.to_numpy().T if each is a slot"
         )
-    return hints.pop()
 
 
 def _check_columns(name: str, frame: Any) -> None:
