@@ -1,64 +1,54 @@
-"""The bursts in decisions that arrive a few slots at a time."""
+"""The starts and ends that ``cssense watch`` prints, with their times, and its duty cycles."""
 
 import numpy as np
 
+from cssense._base.runs import NO_BURSTS, find_bursts
 from cssense._base.types import AnyArray, BoolArray
 from cssense.cli.report import Report, later, plain
 from cssense.labelling.settings import MAX_HOLE
 from cssense.labelling.timeline import SlotTimes, find_slot_times
 
-# So many past slots show whether a burst goes on, and so many times give the pace.
-_KEPT_STATES = MAX_HOLE + 2
+# The last slot of a burst that ends lies at most so far back, and so many times give the pace.
+_KEPT_SLOTS = MAX_HOLE + 1
 _KEPT_TIMES = 64
 
 
-class OpenBursts:
-    """For each channel, the burst that is open and the time that it has been busy.
-
-    As in `occupancy`, a burst goes on across a few missing slots, and a gap in the times ends it.
-    """
+class BurstLog:
+    """Each channel's bursts, as `occupancy` would find them, and the time that it has been busy."""
 
     def __init__(self, channels: list[Report], slot_seconds: float | None) -> None:
         self.channels = channels
         self.slot_seconds = slot_seconds
-        self.busy = self.known = np.zeros((len(channels), _KEPT_STATES), bool)
+        self.last_busy = self.last_known = np.zeros(len(channels), bool)
         self.busy_time, self.known_time = np.zeros((2, len(channels)))
         self.origin: AnyArray | None = None
         self.times: AnyArray | None = None
-        self.open: dict[int, tuple[int, float]] = {}
+        self.still_open = NO_BURSTS
+        self.began: dict[int, float] = {}  # when each channel's latest burst did
         self.n_slots = self.n_bursts = 0
 
     def add(self, busy: BoolArray, known: BoolArray, times: AnyArray | None) -> list[Report]:
         """The starts and the ends within these slots, ``(n_channels, n_slots)``, in time order."""
-        first = self.n_slots - _KEPT_STATES
+        first = self.n_slots
         self.n_slots += busy.shape[1]
-        busy = np.hstack([self.busy, busy])
-        known = np.hstack([self.known, known])
-        self.busy = busy[:, -_KEPT_STATES:]
-        self.known = known[:, -_KEPT_STATES:]
-        starts, stops, is_after_gap = self._timeline(times, busy.shape[1])
-        # A slot's length is known once the next has come.
-        done = slice(_KEPT_STATES - 1, -1)
-        lengths = np.nan_to_num(stops - starts, nan=float(times is None))[done]
-        self.busy_time += busy[:, done] @ lengths
-        self.known_time += known[:, done] @ lengths
+        timeline = self._timeline(times, _KEPT_SLOTS + busy.shape[1])
+        self._add_time(busy, known, timeline, is_timed=times is not None)
+        gaps = timeline.is_after_gap[_KEPT_SLOTS:]
+        bursts = find_bursts(
+            busy, known, gaps, max_hole=MAX_HOLE, first=first, still_open=self.still_open
+        )
+        self.still_open = bursts.select(bursts.deadlines >= self.n_slots)
 
-        slots = np.arange(busy.shape[1])
-        parts = np.cumsum(is_after_gap)
-        last = np.maximum.accumulate(slots * known, axis=1)
-        is_near = (slots - last <= MAX_HOLE) & (parts[last] == parts)
-        is_on = np.take_along_axis(busy, last, axis=1) & is_near
-        changes = np.diff(is_on, axis=1) | (is_on[:, 1:] & is_after_gap[1:])
-        changes[:, : _KEPT_STATES - 1] = False
+        first_kept = first - _KEPT_SLOTS
         events = []
-        for before, k in np.argwhere(changes.T).tolist():
-            if k in self.open:
-                end = int(last[k, before])
-                events.append(self._burst(k, *self.open.pop(k), first + end + 1, stops[end]))
-            if is_on[k, before + 1]:
-                self.open[k] = first + before + 1, starts[before + 1]
-                events.append(self._edge(k, "start", *self.open[k]))
-        return events
+        for row, start, stop, deadline in np.transpose(bursts).tolist():
+            if start >= first:
+                self.began[row] = timeline.starts[start - first_kept]
+                events.append((start, self._edge(row, "start", start, self.began[row])))
+            if deadline < self.n_slots:
+                ended = timeline.stops[stop - 1 - first_kept]
+                events.append((deadline, self._burst(row, start, self.began[row], stop, ended)))
+        return [event for _, event in sorted(events, key=lambda pair: pair[0])]
 
     def close(self) -> list[Report]:
         """The bursts that are still open. They end with their last slot."""
@@ -72,6 +62,17 @@ class OpenBursts:
         """Each channel's, once it is closed."""
         return list(plain(self.busy_time / np.where(self.known_time, self.known_time, np.nan)))
 
+    def _add_time(
+        self, busy: BoolArray, known: BoolArray, timeline: SlotTimes, *, is_timed: bool
+    ) -> None:
+        """A slot's length is known once the next has come, so the last slot waits for it."""
+        lengths = (timeline.stops - timeline.starts)[_KEPT_SLOTS - 1 : -1]
+        lengths = np.nan_to_num(lengths, nan=0.0 if is_timed else 1.0)
+        self.busy_time += np.column_stack([self.last_busy, busy[:, :-1]]) @ lengths
+        self.known_time += np.column_stack([self.last_known, known[:, :-1]]) @ lengths
+        self.last_busy = busy[:, -1]
+        self.last_known = known[:, -1]
+
     def _timeline(self, times: AnyArray | None, n_slots: int) -> SlotTimes:
         """Of the kept and the new slots. Those that `close` adds have no time."""
         if times is None:
@@ -83,7 +84,7 @@ class OpenBursts:
         since = (recent[0] - self.origin)[0]
         offset = since / np.timedelta64(1, "s") if recent.dtype.kind == "M" else since
         stops = stops if self.slot_seconds is None else starts + self.slot_seconds
-        ends = _KEPT_STATES, n_slots - _KEPT_STATES - len(times)
+        ends = _KEPT_SLOTS, n_slots - _KEPT_SLOTS - len(times)
         starts, stops = (
             np.pad(x + offset, ends, constant_values=np.nan)[-n_slots:] for x in (starts, stops)
         )

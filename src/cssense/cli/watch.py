@@ -10,7 +10,7 @@ import numpy as np
 
 from cssense._base.checks import check_probability
 from cssense.cli import options
-from cssense.cli.bursts import OpenBursts
+from cssense.cli.bursts import BurstLog
 from cssense.cli.deciding import Decisions
 from cssense.cli.feeds import SAMPLE_PATIENCE, SWEEP_PATIENCE, Feed, stop_on_signals
 from cssense.cli.live import follow
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
         try:
             for slots in follow(args, feed):
                 decisions = decisions or Decisions(args, slots, plan)
-                bursts = bursts or OpenBursts(decisions.names, slots.slot_seconds)
+                bursts = bursts or BurstLog(decisions.names, slots.slot_seconds)
                 _print(bursts.add(*decisions.update(slots.table.energies), slots.table.times), args)
         finally:  # Also an error in the input loses no burst.
             _print(bursts.close() if bursts else [], args)
@@ -106,7 +106,7 @@ def _name(channel: Report) -> str:
     return str(channel.get("channel", ""))
 
 
-def _summary(bursts: OpenBursts) -> list[str]:
+def _summary(bursts: BurstLog) -> list[str]:
     known_time = bursts.known_time.sum()
     first = bursts.channels[0]
     duty = f"{np.sum(bursts.busy_time) / known_time:.3f}" if known_time else "unknown"

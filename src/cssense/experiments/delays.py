@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.runs import find_bursts
 from cssense._base.types import FloatArray
 from cssense.detectors import Detector
 from cssense.detectors.base import reach_of
-from cssense.experiments.metrics import follow_bursts
+from cssense.experiments.metrics import delays_of
 from cssense.experiments.runner import Block
 from cssense.experiments.study import BUSY, CANNOT_DECIDE, Study
 from cssense.experiments.trials import Purpose
@@ -106,12 +107,14 @@ def _waits(study: Study, key: tuple[int, int], n_trials: int, span: Span) -> Flo
     blocks = []
     for index in range(part.plan.n_blocks):
         (busy, *_), outcomes = part.run_block(index, n_wanted)
+        bursts = find_bursts(busy[:, -n_wanted:])
+        bursts = bursts.select((bursts.starts > 0) & (bursts.starts <= span.counted))
+        unfound = np.where(bursts.stops == n_wanted, np.inf, bursts.starts - bursts.stops)
         rows = []
         for outcome in outcomes:
-            starts, stops, delays = follow_bursts(busy[:, -n_wanted:], outcome.decision == BUSY)
-            unfound = np.where(stops == n_wanted, np.inf, starts - stops)
+            delays = delays_of(bursts, outcome.decision == BUSY)
             waits = np.where(np.isnan(delays), unfound, delays + 1)
             waits[:] = np.nan if outcome.decision[0, 0] == CANNOT_DECIDE else waits
-            rows.append(waits[(starts > 0) & (starts <= span.counted)])
+            rows.append(waits)
         blocks.append(rows)
     return np.concatenate(blocks, axis=1)

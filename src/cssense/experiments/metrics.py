@@ -1,12 +1,13 @@
 """Measures that need whole runs, not single slots."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_states
-from cssense._base.types import BoolArray, FloatArray, IntArray
+from cssense._base.runs import Bursts, find_bursts, next_true
+from cssense._base.types import BoolArray, FloatArray
 
 
 def detection_delays(true_busy: ArrayLike, busy: ArrayLike) -> FloatArray:
@@ -27,25 +28,14 @@ def detection_delays(true_busy: ArrayLike, busy: ArrayLike) -> FloatArray:
         raise ValueError(
             f"true_busy and busy must have the same slots, got {truth.shape} and {decided.shape}"
         )
-    bursts = follow_bursts(*np.broadcast_arrays(truth, decided))
-    is_whole: BoolArray = (bursts.starts > 0) & (bursts.stops < truth.shape[-1])
-    return bursts.delays[is_whole]
+    truth, decided = np.broadcast_arrays(truth, decided)
+    shape = math.prod(truth.shape[:-1]), truth.shape[-1]
+    bursts = find_bursts(truth.reshape(shape))
+    whole = bursts.select((bursts.starts > 0) & (bursts.stops < truth.shape[-1]))
+    return delays_of(whole, decided.reshape(shape))
 
 
-class Bursts(NamedTuple):
-    """Each burst's first slot and the one after its last, in its row; and its delay, or NaN."""
-
-    starts: IntArray
-    stops: IntArray
-    delays: FloatArray
-
-
-def follow_bursts(truth: BoolArray, decided: BoolArray) -> Bursts:
-    """All bursts of `truth`, cut or whole."""
-    changes = np.diff(truth.astype(np.int8), prepend=0, append=0)
-    starts, stops = np.flatnonzero(changes == 1), np.flatnonzero(changes == -1)
-    padded = np.concatenate([decided, np.ones((*decided.shape[:-1], 1), dtype=bool)], axis=-1)
-    alarms = np.flatnonzero(padded)
-    width = changes.shape[-1]
-    first = alarms[np.searchsorted(alarms, starts)]
-    return Bursts(starts % width, stops % width, np.where(first < stops, first - starts, np.nan))
+def delays_of(bursts: Bursts, decided: BoolArray) -> FloatArray:
+    """Slots from each burst's start to the first alarm in its row. NaN if it stops before that."""
+    alarms = next_true(decided, bursts.rows, bursts.starts)
+    return np.where(alarms < bursts.stops, alarms - bursts.starts, np.nan)

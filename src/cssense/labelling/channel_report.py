@@ -17,8 +17,7 @@ from cssense.labelling.busy_rule import BusyRule
 from cssense.labelling.channel_bins import Channel, find_channels
 from cssense.labelling.intervals import correlation_slots, duty_interval
 from cssense.labelling.recording import occupancy
-from cssense.labelling.result import Occupancy
-from cssense.labelling.stretches import keep_lasting
+from cssense.labelling.result import Occupancy, keep_lasting
 from cssense.labelling.timeline import busiest_window, find_slot_times
 
 if TYPE_CHECKING:

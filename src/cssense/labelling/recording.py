@@ -15,9 +15,8 @@ from cssense.labelling.band import label_band
 from cssense.labelling.band_floor import find_band_floor
 from cssense.labelling.busy_rule import BusyRule
 from cssense.labelling.floor_doubts import doubt_band_floor, doubt_floor
-from cssense.labelling.result import Occupancy, describe_states, mean_energy, snr_db
+from cssense.labelling.result import Occupancy, describe_states, keep_lasting, mean_energy, snr_db
 from cssense.labelling.sensors import Labels, above_threshold, label_channel
-from cssense.labelling.stretches import keep_lasting
 from cssense.labelling.timeline import SlotTimes, find_slot_times
 
 _BYTES_PER_VALUE = 64.0

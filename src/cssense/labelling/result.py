@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cssense._base.results import ShortRepr
+from cssense._base.runs import fill_runs, find_bursts
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
-from cssense.labelling.stretches import find_stretches
+from cssense.labelling.settings import MAX_HOLE
 from cssense.labelling.timeline import SlotTimes
 
 
@@ -77,6 +78,25 @@ def describe_states(
     }
 
 
+def keep_lasting(
+    busy: BoolArray, known: BoolArray, is_after_gap: BoolArray, min_on: int, min_off: int
+) -> BoolArray:
+    """In each row, join bursts across shorter pauses, and then drop the shorter bursts.
+
+    Examples
+    --------
+    >>> busy = np.array([[0, 1, 0, 1, 0, 0, 1]]) > 0
+    >>> keep_lasting(busy, np.ones_like(busy), np.zeros(7, bool), min_on=2, min_off=2).astype(int)
+    array([[0, 1, 1, 1, 0, 0, 0]])
+    """
+    if min_on == min_off == 1:
+        return busy
+    bursts = find_bursts(busy, known, is_after_gap, max_hole=MAX_HOLE, min_off=min_off)
+    rows, starts, stops, _ = bursts.select(bursts.stops - bursts.starts >= min_on)
+    through_all_rows = np.column_stack([starts, stops]) + busy.shape[1] * rows[:, None]
+    return fill_runs(through_all_rows, busy.size).reshape(busy.shape) & known
+
+
 def mean_energy(energies: FloatArray, slots: BoolArray) -> FloatArray:
     """Each row's mean over the chosen slots that have a value."""
     chosen = slots & ~np.isnan(energies)
@@ -95,12 +115,11 @@ def _stretches(
     state: BoolArray, known: BoolArray, is_after_gap: BoolArray, min_off: int
 ) -> tuple[tuple[IntArray, ...], FloatArray]:
     """Each row's stretches of `state`, and their mean length."""
-    n_rows, n_slots = state.shape
-    runs = find_stretches(state, known, is_after_gap, min_off)
-    rows = runs[:, 0] // n_slots
-    counts, lengths = (np.bincount(rows, w, n_rows) for w in (None, runs[:, 1] - runs[:, 0]))
-    within = runs - n_slots * rows[:, None]
-    return tuple(np.split(within, np.cumsum(counts)[:-1])), _ratio(lengths, counts)
+    found = find_bursts(state, known, is_after_gap, max_hole=MAX_HOLE, min_off=min_off)
+    counts = np.bincount(found.rows, minlength=len(state))
+    lengths = np.bincount(found.rows, found.stops - found.starts, len(state))
+    edges = np.column_stack([found.starts, found.stops])
+    return tuple(np.split(edges, np.cumsum(counts)[:-1])), _ratio(lengths, counts)
 
 
 def _leaving_rate(state: BoolArray, known: BoolArray) -> FloatArray:
