@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.runs import NO_BURSTS, find_bursts
 from cssense._base.types import AnyArray, BoolArray
 from cssense.cli.report import Report, later, plain
@@ -60,7 +61,7 @@ class BurstLog:
 
     def duty_cycles(self) -> list[float | None]:
         """Each channel's, once it is closed."""
-        return list(plain(self.busy_time / np.where(self.known_time, self.known_time, np.nan)))
+        return list(plain(ratio(self.busy_time, self.known_time, np.nan)))
 
     def _add_time(
         self, busy: BoolArray, known: BoolArray, timeline: SlotTimes, *, is_timed: bool

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base import checks
+from cssense._base.arithmetic import ratio
 from cssense._base.results import one_warning, warn
 from cssense._base.types import AnyArray, FloatArray, IntArray
-from cssense.blind.robust import mean_of, ratio
+from cssense.blind.robust import mean_of
 from cssense.io import EnergyTable
 from cssense.io.table import clock_times
 from cssense.labelling import settings

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 from scipy import special
 
+from cssense._base.arithmetic import wilson_interval
 from cssense._base.types import AnyArray, FloatArray
 
 CONFIDENCE = 0.95
@@ -51,7 +52,4 @@ def duty_interval(
     n = np.maximum(n_slots, 1)
     step = (correlation - 1) / (correlation + 1)
     within = correlation - 2 * step * (1 - step**n) / (n * (1 - step) ** 2)
-    pull = z**2 * within / n
-    middle = (duty + pull / 2) / (1 + pull)
-    half = np.sqrt(pull * duty * (1 - duty) + pull**2 / 4) / (1 + pull)
-    return np.clip(middle - half, 0, duty), np.clip(middle + half, duty, 1)
+    return wilson_interval(duty, n / within, z)

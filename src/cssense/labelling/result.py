@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.results import ShortRepr
 from cssense._base.runs import fill_runs, find_bursts
-from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
+from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.labelling.settings import MAX_HOLE
 from cssense.labelling.timeline import SlotTimes
 
@@ -68,7 +69,7 @@ def describe_states(
     return {
         "busy": busy,
         "idle": idle,
-        "duty_cycle": _ratio(busy_time, busy_time + idle_time),
+        "duty_cycle": ratio(busy_time, busy_time + idle_time, np.nan),
         "bursts": bursts,
         "two_states": busy.any(axis=1) & idle.any(axis=1),
         "mean_on_slots": mean_on_slots,
@@ -100,7 +101,7 @@ def keep_lasting(
 def mean_energy(energies: FloatArray, slots: BoolArray) -> FloatArray:
     """Each row's mean over the chosen slots that have a value."""
     chosen = slots & ~np.isnan(energies)
-    return _ratio(np.sum(energies, axis=1, where=chosen), chosen.sum(axis=1))
+    return ratio(np.sum(energies, axis=1, where=chosen), chosen.sum(axis=1), np.nan)
 
 
 def snr_db(energies: FloatArray, busy: BoolArray, floor: FloatArray) -> FloatArray:
@@ -119,14 +120,9 @@ def _stretches(
     counts = np.bincount(found.rows, minlength=len(state))
     lengths = np.bincount(found.rows, found.stops - found.starts, len(state))
     edges = np.column_stack([found.starts, found.stops])
-    return tuple(np.split(edges, np.cumsum(counts)[:-1])), _ratio(lengths, counts)
+    return tuple(np.split(edges, np.cumsum(counts)[:-1])), ratio(lengths, counts, np.nan)
 
 
 def _leaving_rate(state: BoolArray, known: BoolArray) -> FloatArray:
     watched = state[:, :-1] & known[:, 1:]
-    return _ratio((watched & ~state[:, 1:]).sum(axis=1), watched.sum(axis=1))
-
-
-def _ratio(part: AnyArray, whole: AnyArray) -> FloatArray:
-    ratio: FloatArray = part / np.where(whole > 0, whole, np.nan)
-    return ratio
+    return ratio((watched & ~state[:, 1:]).sum(axis=1), watched.sum(axis=1), np.nan)
