@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.results import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -44,6 +45,8 @@ def naming(path: Path) -> Iterator[None]:
     """Put the file's name in front of the message of any `ValueError` about its content."""
     try:
         yield
+    except ArgumentError as error:
+        raise ArgumentError(f"{path.name}: {error}", *error.keywords) from None
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
 

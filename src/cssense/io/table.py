@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.results import ShortRepr
 from cssense._base.types import AnyArray, FloatArray
 
@@ -41,7 +42,7 @@ class EnergyTable(ShortRepr):
     labels: tuple[str, ...] | FloatArray
     row_kind: Literal["sensor", "bin"] = "sensor"
     ignored_columns: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     clock: Literal["UTC"] | None = None
     time_zone: Literal["UTC"] | None = None
     bin_width_hz: float | None = field(default=None, repr=False)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cssense._base.checks import check_choice
+from cssense._base.doubts import ArgumentError
 from cssense._base.types import FloatArray
 
 _MAX_DB = 1000
@@ -26,15 +27,17 @@ def to_linear(values: FloatArray, unit: str, subject: str) -> FloatArray:
         raise ValueError(f"{subject} holds inf, which is no energy; leave a missing value empty")
     if unit == "linear":
         if lowest < 0 and _swings_about_zero(values[np.isfinite(values)]):
-            raise ValueError(
+            raise ArgumentError(
                 f"{subject} swings about zero, as samples do and energies do not. read_iq opens "
                 "samples in .npy and .mat, and slot_energy turns others into energies. Only for "
-                "levels above and below a reference is there the option unit="
+                "levels above and below a reference is there the option unit=",
+                "unit",
             )
         if lowest < 0:
-            raise ValueError(
+            raise ArgumentError(
                 f"{subject} holds {lowest:g}, but linear energies are not negative; "
-                "is this in dB? Then give unit='dB'"
+                "is this in dB? Then give unit='dB'",
+                "unit",
             )
         return values
     if highest > _MAX_DB:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray
 from cssense.io.files import FREE_EXPANSION_BYTES, MAX_EXPANSION, first_bytes
@@ -61,7 +62,7 @@ def choose(variables: dict[str, AnyArray], name: str | None) -> AnyArray:
     if name in variables or (name is None and len(variables) == 1):
         return variables[name or next(iter(variables))]
     listed = ", ".join(f"{key!r} {array.shape}" for key, array in list(variables.items())[:20])
-    raise ValueError(f"name= must choose one of the variables {listed}, got {name!r}")
+    raise ArgumentError(f"name= must choose one of the variables {listed}, got {name!r}", "name")
 
 
 def _load(data: bytes, **options: bool) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_finite, check_positive, scalar
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.memory import check_memory
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.files import report
@@ -52,7 +53,7 @@ def aligned_energies(
     """
     slot_seconds = scalar("slot_seconds", check_positive("slot_seconds", slot_seconds))
     names, listed = _named(recordings)
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     starts = _start_times(listed, start_seconds, doubts)
     # Seconds since 1970 are exact only to 0.2 us, which would shift the grid of fast recordings.
     leads = np.round(starts.max() - starts, 6)
@@ -71,12 +72,13 @@ def aligned_energies(
         found = slot_energies(
             recording._store, first_samples, n_samples, remove_dc=remove_dc, progress=progress
         )
-        doubts += [f"in {name}, {doubt}" for doubt in mark_missing(found)]
+        doubts += [Doubt(doubt.code, f"in {name}, {doubt}") for doubt in mark_missing(found)]
         rows.append(np.full((recording.n_channels, n_slots), np.nan))
         rows[-1][:, slots] = found
         labels += [name] if len(found) == 1 else [f"{name}[{k}]" for k in range(len(found))]
     report("aligned_energies", doubts)
-    doubts += [f"in {n}, {d}" for n, r in zip(names, listed, strict=True) for d in r.doubts]
+    for name, recording in zip(names, listed, strict=True):
+        doubts += [Doubt("of a recording", f"in {name}, {doubt}") for doubt in recording.doubts]
     return EnergyTable(np.vstack(rows), starts.max() + times, tuple(labels), doubts=tuple(doubts))
 
 
@@ -93,8 +95,9 @@ class _SampleTimes:
         """The runs of a recording that starts `lead_seconds` before time zero."""
         rate_hz = recording.measured_rate_hz or recording.sample_rate_hz
         if rate_hz is None:
-            raise ValueError(
-                f"{recording.path.name} states no rate; give sample_rate_hz to read_iq"
+            raise ArgumentError(
+                f"{recording.path.name} states no rate; give sample_rate_hz to read_iq",
+                "sample_rate_hz",
             )
         firsts = np.array([capture.first_sample for capture in recording.captures])
         stated = np.array([capture.start_seconds or 0.0 for capture in recording.captures])
@@ -139,21 +142,25 @@ def _named(
 
 
 def _start_times(
-    recordings: list[Recording], given: ArrayLike | None, doubts: list[str]
+    recordings: list[Recording], given: ArrayLike | None, doubts: list[Doubt]
 ) -> FloatArray:
     if given is not None:
         starts = check_finite("start_seconds", given)
         if starts.shape not in ((), (len(recordings),)):
-            raise ValueError(
+            raise ArgumentError(
                 f"start_seconds must be one number or one for each of the {len(recordings)} "
-                f"recordings, got shape {starts.shape}"
+                f"recordings, got shape {starts.shape}",
+                "start_seconds",
             )
         return np.broadcast_to(starts, len(recordings))
     untimed = [recording.path.name for recording in recordings if recording.clock is None]
     if 0 < len(untimed) < len(recordings):
-        raise ValueError(f"{untimed[0]} states no start time, but others do; give start_seconds")
+        raise ArgumentError(
+            f"{untimed[0]} states no start time, but others do; give start_seconds", "start_seconds"
+        )
     if len(untimed) > 1:
-        doubts.append("the recordings state no start time, and are taken to start together")
+        text = "the recordings state no start time, and are taken to start together"
+        doubts.append(Doubt("no start time", text))
     starts = np.array([recording.start_seconds or 0.0 for recording in recordings])
     on_gps = np.array([recording.clock == "GPS" for recording in recordings])
     if on_gps.any():
@@ -165,9 +172,10 @@ def _start_times(
 def _count_slots(lines: list[_SampleTimes], names: list[str], slot_seconds: float) -> int:
     for name, line in zip(names, lines, strict=True):
         if line.rate_hz * slot_seconds + 1e-6 < 1:
-            raise ValueError(
+            raise ArgumentError(
                 f"slot_seconds must be at least one sample of {name}, {1 / line.rate_hz:g} s, "
-                f"got {slot_seconds:g}"
+                f"got {slot_seconds:g}",
+                "slot_seconds",
             )
         if line.end <= 0:
             raise ValueError(
@@ -176,8 +184,9 @@ def _count_slots(lines: list[_SampleTimes], names: list[str], slot_seconds: floa
     # Slots start at the nearest sample, so the last one may reach just under half a sample further.
     n_slots = int(min(line.end + 0.49 / line.rate_hz for line in lines) / slot_seconds)
     if n_slots == 0:
-        raise ValueError(
+        raise ArgumentError(
             f"slot_seconds must be at most the {min(line.end for line in lines):.4g} s that the "
-            f"recordings share, got {slot_seconds:g}"
+            f"recordings share, got {slot_seconds:g}",
+            "slot_seconds",
         )
     return n_slots

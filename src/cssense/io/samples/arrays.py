@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray
 from cssense.io.arrays import mat, npy
 from cssense.io.samples.datatype import Datatype
@@ -25,7 +26,7 @@ def read_npy(path: Path) -> Recording:
     datatype = _datatype(dtype)
     long_axis = _long_axis(shape)
     n_channels = int(np.prod(shape)) // shape[long_axis]
-    doubts = list[str]()
+    doubts = list[Doubt]()
     store: SampleStore
     if n_channels == 1 or (long_axis == 0) == (order == "C"):
         spans = [(offset, int(np.prod(shape)) * dtype.itemsize)]
@@ -40,7 +41,7 @@ def read_npy(path: Path) -> Recording:
 def read_mat(path: Path, name: str | None) -> Recording:
     """Load one variable: that of the name, or else the only complex one, or the only one."""
     variables = mat.read_variables(path)
-    doubts = list[str]()
+    doubts = list[Doubt]()
     arrays = {key: array for key, array in variables.items() if array.size > 1} or variables
     of_iq = {key: array for key, array in arrays.items() if array.dtype.kind == "c"}
     array = mat.choose(variables if name else of_iq or arrays, name)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.memory import check_memory
 from cssense._base.progress import progress_bar
 from cssense._base.types import AnyArray, FloatArray, IntArray
@@ -58,15 +59,14 @@ def slot_energies(
     return energies
 
 
-def mark_missing(energies: FloatArray) -> list[str]:
+def mark_missing(energies: FloatArray) -> list[Doubt]:
     """Set the energies that are not finite to NaN in place, and say that there were some."""
     missing = ~np.isfinite(energies)
     if not missing.any():
         return []
     energies[missing] = np.nan
-    return [
-        f"{missing.any(axis=0).sum()} slot(s) hold samples that are not finite, and are missing"
-    ]
+    text = f"{missing.any(axis=0).sum()} slot(s) hold samples that are not finite, and are missing"
+    return [Doubt("samples not finite", text)]
 
 
 def _gather(store: SampleStore, starts: range | IntArray, skip: int, length: int) -> AnyArray:

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 
+from cssense._base.doubts import Doubt
+
 _PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9}
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc")
 _KIWI = re.compile(r"\d{8}T\d{6}Z_(\d+)_")
@@ -17,7 +19,7 @@ _URH_PART = re.compile(r"-(\d{1,3})_(\d{1,3})([KkMG]?(?:Hz|Sps))")
 
 
 def tuning_from_name(
-    stem: str, doubts: list[str] | None = None, *, frequency: bool = True, rate: bool = True
+    stem: str, doubts: list[Doubt] | None = None, *, frequency: bool = True, rate: bool = True
 ) -> tuple[float | None, float | None]:
     """The centre frequency and the sample rate in Hz, each ``None`` if the name lacks it.
 
@@ -44,7 +46,8 @@ def tuning_from_name(
     ):
         if is_asked and doubts is not None and len(found[unit]) > 1:
             choices = " or ".join(f"{value:,.0f}" for value in found[unit])
-            doubts.append(f"its name may mean {choices} Hz; give {keyword}=")
+            text = f"its name may mean {choices} Hz; give {keyword}="
+            doubts.append(Doubt("unclear name", text, keyword))
     hz, sps = (values[0] if len(values) == 1 else None for values in (found["hz"], found["sps"]))
     return hz, sps
 

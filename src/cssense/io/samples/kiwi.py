@@ -5,6 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.samples.recording import Capture, Recording
 from cssense.io.samples.store import SampleStore
@@ -19,7 +20,7 @@ _STALE_CHUNKS = 16
 
 
 def walk(
-    file: BinaryIO, file_size: int, doubts: list[str]
+    file: BinaryIO, file_size: int, doubts: list[Doubt]
 ) -> tuple[list[tuple[int, int]], FloatArray]:
     """The (first byte, size) of each data chunk, and its GPS second of the week or NaN."""
     spans = []
@@ -43,7 +44,7 @@ def walk(
             stamp = np.nan
         position += 8 + size
     if position != file_size or name == b"kiwi":
-        doubts.append(f"the file is cut off or damaged after {len(spans)} chunks")
+        doubts.append(Doubt("cut off", f"the file is cut off or damaged after {len(spans)} chunks"))
     return spans, np.array(stamps)
 
 
@@ -52,7 +53,7 @@ def timed_recording(
     stamps: FloatArray,
     rate_hz: float,
     frequency_hz: float | None,
-    doubts: list[str],
+    doubts: list[Doubt],
 ) -> Recording:
     """The recording with its start, its true rate and its gaps, from the stamps that agree."""
     stamped = np.flatnonzero(np.isfinite(stamps))
@@ -61,7 +62,8 @@ def timed_recording(
     runs = _agreeing_runs(samples / rate_hz, seconds)
     longest = max(runs, key=len)
     if len(longest) < 2:
-        doubts.append("it has no usable GPS stamps, so its start is unknown")
+        text = "it has no usable GPS stamps, so its start is unknown"
+        doubts.append(Doubt("no start time", text))
         untimed = (Capture(0, frequency_hz),)
         return Recording(store.path, store, rate_hz, untimed, doubts=tuple(doubts))
 
@@ -79,7 +81,8 @@ def timed_recording(
             captures.append(Capture(first, frequency_hz, origin + first * period))
             last_origin = origin
     if len(captures) > 1:
-        doubts.append(f"its GPS stamps show {len(captures) - 1} gap(s) of lost samples")
+        text = f"its GPS stamps show {len(captures) - 1} gap(s) of lost samples"
+        doubts.append(Doubt("lost samples", text))
     return Recording(store.path, store, rate_hz, tuple(captures), "GPS", 1 / period, tuple(doubts))
 
 

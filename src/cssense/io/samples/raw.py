@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.types import AnyArray
 from cssense.io.samples.datatype import Datatype
 from cssense.io.samples.filenames import tuning_from_name
@@ -54,12 +55,13 @@ def datatype_from_name(path: Path) -> str | None:
 def read_raw(path: Path, datatype: str | None) -> Recording:
     """Open a file that holds nothing but samples."""
     if datatype is None and (datatype := datatype_from_name(path)) is None:
-        raise ValueError(
+        raise ArgumentError(
             "its format is unknown, and its suffix names no sample type. If it holds samples and "
             "no header, give datatype, such as 'cu8' (rtl_sdr), 'ci8' (hackrf_transfer), 'ci16_le' "
-            "or 'cf32_le' (GNU Radio)"
+            "or 'cf32_le' (GNU Radio)",
+            "datatype",
         )
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     spans = [(0, path.stat().st_size)]
     store = SampleStore.from_spans(path, Datatype.parse(datatype), 1, spans, doubts)
     firsts = np.linspace(0, max(store.n_samples - _GLANCE, 0), _N_GLANCES).astype(int)
@@ -73,15 +75,20 @@ def read_raw(path: Path, datatype: str | None) -> Recording:
     return Recording(path, store, rate_hz or named[1], captures, doubts=tuple(doubts))
 
 
-def doubt_sign(datatype: Datatype, stretches: Sequence[AnyArray]) -> list[str]:
+def doubt_sign(datatype: Datatype, stretches: Sequence[AnyArray]) -> list[Doubt]:
     """Integers that are read with the wrong sign lie at full scale where they should be small."""
     if datatype.kind == "f" or stretches[0].size < _FEWEST_VALUES:
         return []
     sizes = np.abs(datatype.scale(np.array(stretches)).view(float)).reshape(len(stretches), -1)
     as_read, as_other = (np.mean(x**2, axis=1).min() for x in (sizes, 1 - sizes))
+    if not as_read > _WRONG_SIGN_POWER * as_other > 0:
+        return []
     other = replace(datatype, kind="u" if datatype.kind == "i" else "i").name
-    doubt = f"as {datatype.name}, it is near full scale throughout; unless it is clipped, give "
-    return [f"{doubt}datatype={other!r}"] * bool(as_read > _WRONG_SIGN_POWER * as_other > 0)
+    text = (
+        f"as {datatype.name}, it is near full scale throughout; unless it is clipped, give "
+        f"datatype={other!r}"
+    )
+    return [Doubt("wrong sign", text, "datatype")]
 
 
 def sidecar(path: Path) -> Path | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cssense._base.checks import check_finite, check_positive, scalar
+from cssense._base.doubts import ArgumentError
 from cssense.io.arrays import is_array_file, npy
 from cssense.io.files import PathLike, as_path, existing_file, first_bytes, naming, report
 from cssense.io.foreign import refuse_other_formats
@@ -56,9 +57,9 @@ def read_iq(
         hz = scalar("center_frequency_hz", check_finite("center_frequency_hz", center_frequency_hz))
         captures = tuple(c._replace(center_frequency_hz=hz) for c in recording.captures)
         recording = replace(recording, captures=captures)
-    given = {"sample_rate_hz=": sample_rate_hz, "center_frequency_hz=": center_frequency_hz}
-    settled = tuple(keyword for keyword, value in given.items() if value is not None)
-    doubts = tuple(doubt for doubt in recording.doubts if not doubt.endswith(settled))
+    given = {"sample_rate_hz": sample_rate_hz, "center_frequency_hz": center_frequency_hz}
+    settled = [keyword for keyword, value in given.items() if value is not None]
+    doubts = tuple(doubt for doubt in recording.doubts if doubt.keyword not in settled)
     recording = replace(recording, doubts=doubts)
     report(file.name, recording.doubts)
     return recording
@@ -100,7 +101,9 @@ def _open(path: Path, datatype: str | None, name: str | None) -> Recording:
         raise ValueError(f"name is only for SigMF archives and MATLAB files, got {name!r}")
     is_described = suffix in (sigmf.META, sigmf.ARCHIVE, sdriq.SUFFIX)
     if datatype is not None and (is_described or is_array or has_sample_header(path)):
-        raise ValueError(f"it states its own sample type, so leave out datatype={datatype!r}")
+        raise ArgumentError(
+            f"it states its own sample type, so leave out datatype={datatype!r}", "datatype"
+        )
     if is_array:
         return arrays.read_npy(path) if npy.is_npy(path) else arrays.read_mat(path, name)
     if is_sdriq or suffix == sdriq.SUFFIX:

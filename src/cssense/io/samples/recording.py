@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cssense._base.checks import check_count
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.memory import check_memory
 from cssense._base.results import ShortRepr
 from cssense._base.types import AnyArray, FloatArray, IntArray
@@ -69,7 +70,7 @@ class Recording(ShortRepr):
     captures: tuple[Capture, ...] = field(default=(Capture(),), repr=False)
     clock: Literal["UTC", "GPS"] | None = None
     measured_rate_hz: float | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     _numbering: Numbering = field(default=Numbering(), repr=False)
 
     def __post_init__(self) -> None:
@@ -161,7 +162,9 @@ class Recording(ShortRepr):
         n_samples = self._check_slot(n_samples)
         n_bands = check_count("n_bands", n_bands)
         if self.sample_rate_hz is None:
-            raise ValueError(f"{self.path.name} states no rate; give sample_rate_hz to read_iq")
+            raise ArgumentError(
+                f"{self.path.name} states no rate; give sample_rate_hz to read_iq", "sample_rate_hz"
+            )
         index = check_count("channel", 0 if channel is None else channel, minimum=0)
         if index >= self.n_channels or (channel is None and self.n_channels > 1):
             raise ValueError(f"channel must be from 0 to {self.n_channels - 1}, got {channel}")
@@ -184,9 +187,10 @@ class Recording(ShortRepr):
     def _check_slot(self, n_samples: int) -> int:
         n_samples = check_count("n_samples", n_samples)
         if n_samples > self.n_total_samples:
-            raise ValueError(
+            raise ArgumentError(
                 f"n_samples must be at most the {self.n_total_samples} samples of "
-                f"{self.path.name}, got {n_samples}"
+                f"{self.path.name}, got {n_samples}",
+                "n_samples",
             )
         return n_samples
 

@@ -4,6 +4,7 @@ import struct
 import zlib
 from pathlib import Path
 
+from cssense._base.doubts import Doubt
 from cssense.io.files import first_bytes
 from cssense.io.samples.datatype import Datatype
 from cssense.io.samples.recording import Capture, Recording
@@ -34,7 +35,8 @@ def read_sdriq(path: Path) -> Recording:
     if not is_sdriq(head):
         if _END.unpack_from(head, _FIELDS.size)[0]:
             start = _FIELDS.size
-        doubts.append("its header has no right checksum, so its rate and frequency may be wrong")
+        text = "its header has no right checksum, so its rate and frequency may be wrong"
+        doubts.append(Doubt("wrong checksum", text))
     datatype = Datatype(True, "i", 16) if n_bits == 16 else Datatype(True, "i", 32, n_used_bits=24)
     store = SampleStore.from_spans(
         path, datatype, 1, [(start, path.stat().st_size - start)], doubts

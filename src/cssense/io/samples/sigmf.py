@@ -5,6 +5,7 @@ import re
 import tarfile
 from pathlib import Path, PurePosixPath
 
+from cssense._base.doubts import Doubt
 from cssense.io.files import first_bytes
 from cssense.io.samples.recording import Recording
 from cssense.io.samples.sigmf_meta import MAX_METADATA_BYTES, Metadata
@@ -51,7 +52,9 @@ def read_archive(path: Path, name: str | None) -> Recording:
     if data.issparse():
         raise ValueError(f"{dataset} is stored as a sparse file; unpack the archive first")
     n_bytes = min(data.size, size - data.offset_data)
-    doubts = [f"the archive is cut off within {dataset}"] if n_bytes < data.size else []
+    doubts = list[Doubt]()
+    if n_bytes < data.size:
+        doubts.append(Doubt("cut off", f"the archive is cut off within {dataset}"))
     return _recording(path, metadata, path, data.offset_data, n_bytes, doubts)
 
 
@@ -66,12 +69,13 @@ def describe_collection(path: Path) -> str:
 
 
 def _recording(
-    path: Path, metadata: Metadata, data_path: Path, offset: int, n_bytes: int, doubts: list[str]
+    path: Path, metadata: Metadata, data_path: Path, offset: int, n_bytes: int, doubts: list[Doubt]
 ) -> Recording:
     spans = [(offset + first, size) for first, size in metadata.spans(n_bytes, doubts)]
     store = SampleStore.from_spans(data_path, metadata.datatype, metadata.n_channels, spans, doubts)
     if not doubts and metadata.n_annotated_samples > store.n_samples:
-        doubts.append(f"the data is cut off at sample {store.n_samples:,}, but annotations go on")
+        text = f"the data is cut off at sample {store.n_samples:,}, but annotations go on"
+        doubts.append(Doubt("cut off", text))
     captures, dated = metadata.captures(doubts)
     return Recording(
         path,

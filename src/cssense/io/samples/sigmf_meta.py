@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
 
+from cssense._base.doubts import Doubt
 from cssense.io.samples.datatype import Datatype
 from cssense.io.samples.recording import Capture, Numbering
 from cssense.io.text.source import find_encoding
@@ -90,7 +91,7 @@ class Metadata:
         except (TypeError, KeyError, ValueError, OverflowError):
             return 0
 
-    def spans(self, n_bytes: int, doubts: list[str]) -> list[tuple[int, int]]:
+    def spans(self, n_bytes: int, doubts: list[Doubt]) -> list[tuple[int, int]]:
         """The (first byte, number of bytes) of each run of samples in `n_bytes` of data."""
         end = n_bytes - _count(self.fields, "core:trailing_bytes")
         stride = self.datatype.n_bytes * self.n_channels
@@ -104,10 +105,10 @@ class Metadata:
             spans.append((position, min((stop - start) * stride, end - position)))
             position += (stop - start) * stride
         if spans[-1][1] < 0 or starts[-1] * stride > end:
-            doubts.append("the data is cut off before its last capture")
+            doubts.append(Doubt("cut off", "the data is cut off before its last capture"))
         return spans
 
-    def captures(self, doubts: list[str]) -> tuple[tuple[Capture, ...], bool]:
+    def captures(self, doubts: list[Doubt]) -> tuple[tuple[Capture, ...], bool]:
         """The captures, and whether their times are dates and not just seconds from the start."""
         rate_hz = self.sample_rate_hz
         starts = self.first_samples
@@ -118,7 +119,8 @@ class Metadata:
                 n_lost = _count(segment, "core:global_index") - start
             lost.append(n_lost)
         if lost[-1] > lost[0]:
-            doubts.append(f"{lost[-1] - lost[0]} samples were lost between captures")
+            text = f"{lost[-1] - lost[0]} samples were lost between captures"
+            doubts.append(Doubt("lost samples", text))
 
         dates = [_date(segment, doubts) for segment in self.segments]
         frequency_hz = None
@@ -138,12 +140,14 @@ class Metadata:
             first = starts[index] if index else 0
             captures.append(Capture(first, frequency_hz, origin + elapsed if first else origin))
         if jumps:
-            doubts.append(
+            text = (
                 f"core:datetime jumps between its captures {len(jumps)} time(s), by up to "
                 f"{max(jumps, key=abs):.6g} s; their samples are joined end to end"
             )
+            doubts.append(Doubt("time jumps", text))
         if len(tunings := {c.center_frequency_hz for c in captures} - {None}) > 1:
-            doubts.append(f"its captures are tuned to {len(tunings)} different frequencies")
+            text = f"its captures are tuned to {len(tunings)} different frequencies"
+            doubts.append(Doubt("retuned", text))
         return tuple(captures), dates[0] is not None
 
 
@@ -165,13 +169,14 @@ def _count(fields: dict[str, Any], key: str) -> int:
     return fields[key] if isinstance(fields.get(key), int) else int(number)
 
 
-def _date(segment: dict[str, Any], doubts: list[str]) -> float | None:
+def _date(segment: dict[str, Any], doubts: list[Doubt]) -> float | None:
     if not (text := segment.get("core:datetime")):
         return None
     try:
         date = datetime.fromisoformat(str(text).strip().upper())
     except ValueError:
-        if not any("core:datetime" in doubt for doubt in doubts):
-            doubts.append(f"core:datetime {text!r:.40} is not an ISO 8601 time, and is ignored")
+        if not any(doubt.code == "unreadable time" for doubt in doubts):
+            text = f"core:datetime {text!r:.40} is not an ISO 8601 time, and is ignored"
+            doubts.append(Doubt("unreadable time", text))
         return None
     return date.replace(tzinfo=date.tzinfo or UTC).timestamp()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray, IntArray
 from cssense.io.samples.datatype import Datatype
 
@@ -31,7 +32,7 @@ class SampleStore:
         datatype: Datatype,
         n_channels: int,
         spans: Sequence[tuple[int, int]],
-        doubts: list[str],
+        doubts: list[Doubt],
     ) -> "SampleStore":
         """The whole samples in spans of (first byte, number of bytes)."""
         stride = datatype.n_bytes * n_channels
@@ -42,7 +43,8 @@ class SampleStore:
             )
         offsets, sizes = np.array(spans, dtype=np.int64).T
         if spare := int(np.sum(sizes % stride)):
-            doubts.append(f"the data is cut off within a sample, so {spare} byte(s) are left out")
+            text = f"the data is cut off within a sample, so {spare} byte(s) are left out"
+            doubts.append(Doubt("cut within a sample", text))
         return cls(path, datatype, n_channels, offsets, np.append(0, np.cumsum(sizes // stride)))
 
     @property

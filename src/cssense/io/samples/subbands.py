@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.memory import check_memory
 from cssense._base.progress import progress_bar
 from cssense._base.types import AnyArray, FloatArray
@@ -13,8 +14,10 @@ def band_centres(is_complex: bool, n_samples: int, n_bands: int) -> FloatArray:
     """The mean frequency of each band's FFT bins, in cycles per sample."""
     multiple = n_bands if is_complex else 2 * n_bands
     if n_samples % multiple:
-        raise ValueError(
-            f"n_samples must be a multiple of {multiple} for n_bands={n_bands}, got {n_samples}"
+        raise ArgumentError(
+            f"n_samples must be a multiple of {multiple} for n_bands={n_bands}, got {n_samples}",
+            "n_samples",
+            "n_bands",
         )
     bins = np.fft.fftshift(np.fft.fftfreq(n_samples))
     if not is_complex:

@@ -4,6 +4,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense.io.samples import kiwi
 from cssense.io.samples.datatype import Datatype
 from cssense.io.samples.filenames import tuning_from_name
@@ -25,10 +26,12 @@ def is_wav(head: bytes) -> bool:
 def read_wav(path: Path) -> Recording:
     """Open a WAV file. Each pair of its channels is I and Q; an odd number of them are real."""
     file_size = path.stat().st_size
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     with path.open("rb") as file:
         if not is_wav(head := file.read(12)):
-            raise ValueError("there is no WAV header; give datatype to read it as raw samples")
+            raise ArgumentError(
+                "there is no WAV header; give datatype to read it as raw samples", "datatype"
+            )
         order = ">" if head[:4] == b"RIFX" else "<"
         chunks, stated_size = _chunks_before_data(file, order)
         datatype, n_channels, rate_hz = _format(chunks.get(b"fmt ", b""), order)
@@ -92,19 +95,19 @@ def _auxi_frequency(chunk: bytes) -> float | None:
     return float(int.from_bytes(chunk[32:36], "little"))
 
 
-def _data_size(file: BinaryIO, order: str, stated: int, file_size: int, doubts: list[str]) -> int:
+def _data_size(file: BinaryIO, order: str, stated: int, file_size: int, doubts: list[Doubt]) -> int:
     """The true size of the samples that start here, which the size field often is not."""
     start = file.tell()
     present = file_size - start
     if stated > present:
-        doubts.append(f"the file is cut off: it holds {present:,} of {stated:,} bytes of samples")
+        text = f"the file is cut off: it holds {present:,} of {stated:,} bytes of samples"
+        doubts.append(Doubt("cut off", text))
         return present
     size = stated + (present - stated) // 2**32 * 2**32  # The field wraps at 4 GiB.
     if _ends_data(file, order, start + size + size % 2, file_size):
         return size
-    doubts.append(
-        f"the header states {stated:,} bytes of samples, but {present:,} follow and are read"
-    )
+    text = f"the header states {stated:,} bytes of samples, but {present:,} follow and are read"
+    doubts.append(Doubt("wrong size", text))
     return present
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.results import warn
+from cssense.io.clock import NO_TIME, check_clock, with_steady_clock
 from cssense.io.sweeps.reader import FIRST_LINES, holds_sweeps, parse_sweeps
 from cssense.io.sweeps.rtl_power import band_of
 from cssense.io.sweeps.rtl_power_fftw import has_block_title
@@ -21,18 +23,29 @@ _NOT_SWEEPS = (
 )
 
 
-def follow_sweeps(blocks: Iterable[bytes], unit: str | None) -> Iterator[EnergyTable]:
+def follow_sweeps(
+    blocks: Iterable[bytes],
+    unit: str | None,
+    *,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
+) -> Iterator[EnergyTable]:
     """Tables of the sweeps that each block completes. An empty block starts the log anew."""
+    check_clock(time_zone, day_first)
     table = None
+    last_time = NO_TIME
     for text in _whole_sweeps(blocks):
         try:
-            table, unit = parse_sweeps(Lines.of(text.encode()), unit, [])
+            table, unit = parse_sweeps(Lines.of(text.encode()), unit, day_first, [])
         except ValueError:
             if table is None:
                 raise
             warn("a sweep is cut off or damaged, and is left out")
-        else:
-            yield table
+            continue
+        table = with_steady_clock(table, time_zone, last_time)
+        if table.times is not None and table.times.dtype.kind == "M":
+            last_time = table.times[-1]
+        yield table
 
 
 def _whole_sweeps(blocks: Iterable[bytes]) -> Iterator[str]:
@@ -45,13 +58,13 @@ def _whole_sweeps(blocks: Iterable[bytes]) -> Iterator[str]:
         try:
             decoder = decoder or codecs.getincrementaldecoder(find_encoding(block))("replace")
         except NotTextError:
-            raise ValueError(_NOT_SWEEPS) from None
+            raise ArgumentError(_NOT_SWEEPS, "datatype") from None
         *lines, spare = (held := held + (decoder.decode(block) if block else "\n")).split("\n")
         if not has_begun:
             has_begun = holds_sweeps(lines)
             in_blocks = has_block_title(lines[:FIRST_LINES])
         if len(held) > _LONGEST_SWEEP or (not has_begun and len(lines) > FIRST_LINES):
-            raise ValueError(_NOT_SWEEPS)
+            raise ArgumentError(_NOT_SWEEPS, "datatype")
         if in_blocks:  # rtl_power_fftw ends a sweep with two empty lines.
             blanks = {k for k, line in enumerate(lines) if not line.strip()}
             n_whole = max((k + 1 for k in blanks if k - 1 in blanks), default=0)
@@ -63,7 +76,7 @@ def _whole_sweeps(blocks: Iterable[bytes]) -> Iterator[str]:
     if holds_sweeps(held.split("\n")):
         yield held
     elif held.strip() and not has_begun:
-        raise ValueError(_NOT_SWEEPS)
+        raise ArgumentError(_NOT_SWEEPS, "datatype")
 
 
 def _whole_rows(lines: list[str], n_tunings: int) -> tuple[int, int]:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.progress import Advance, progress_bar
-from cssense.io.clock import join_in_time, with_steady_clock
+from cssense.io.clock import check_clock, join_in_time, with_steady_clock
 from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.sweeps.rtl_power import is_sweep_row, read_rows
 from cssense.io.sweeps.rtl_power_fftw import has_block_title, read_blocks
@@ -22,7 +23,12 @@ FIRST_LINES = 200
 
 
 def read_sweeps(
-    path: PathLike | Sequence[PathLike], *, unit: str | None = None, progress: bool = False
+    path: PathLike | Sequence[PathLike],
+    *,
+    unit: str | None = None,
+    progress: bool = False,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
 ) -> EnergyTable:
     r"""Read a log of rtl_power, rx_power, soapy_power, hackrf_sweep or rtl_power_fftw.
 
@@ -37,6 +43,11 @@ def read_sweeps(
         ``"dB"`` or ``"linear"``. Needed only where the values leave it open.
     progress
         Show a progress bar on a terminal.
+    time_zone
+        The zone of dates that state none, such as ``"Europe/Berlin"``. They become UTC, and so run
+        on evenly across a change of summer time. Without it they stay as written.
+    day_first
+        Whether ``01/02/2024`` is in February. Needed only where the dates leave it open.
 
     Examples
     --------
@@ -47,25 +58,34 @@ def read_sweeps(
     (array([88., 89.]), array([0.1 , 0.01]))
     """
     unit = None if unit is None else check_unit(unit)
+    check_clock(time_zone, day_first)
     paths = path if isinstance(path, Sequence) and not isinstance(path, str) else [path]
     if not (files := list(map(existing_file, paths))):
         raise ValueError("path must name at least one log, got none")
-    tables = [_read(file, unit, progress) for file in files]
+    tables = [_read(file, unit, day_first, progress) for file in files]
     names = [file.name for file in files]
-    table = join_in_time(tables, names) if len(files) > 1 else with_steady_clock(tables[0])
+    if len(files) > 1:
+        table = join_in_time(tables, names, time_zone)
+    else:
+        with naming(files[0]):
+            table = with_steady_clock(tables[0], time_zone)
     report(f"{len(files)} logs" if len(files) > 1 else names[0], table.doubts)
     return table
 
 
-def _read(file: Path, unit: str | None, progress: bool) -> EnergyTable:
+def _read(file: Path, unit: str | None, day_first: bool | None, progress: bool) -> EnergyTable:
     with naming(file):
-        text = Lines.of(read_text(file, doubts := list[str]()))
+        text = Lines.of(read_text(file, doubts := list[Doubt]()))
         with progress_bar(progress, file.name, len(text), "line") as advance:
-            return parse_sweeps(text, unit, doubts, advance)[0]
+            return parse_sweeps(text, unit, day_first, doubts, advance)[0]
 
 
 def parse_sweeps(
-    text: Lines, unit: str | None, doubts: list[str], advance: Advance = lambda _: None
+    text: Lines,
+    unit: str | None,
+    day_first: bool | None,
+    doubts: list[Doubt],
+    advance: Advance = lambda _: None,
 ) -> tuple[EnergyTable, str]:
     """The table in a log's lines, and the unit that they were read in."""
     if not holds_sweeps(head := list(text[:FIRST_LINES])):
@@ -84,7 +104,7 @@ def parse_sweeps(
     for index, tuning in enumerate(tunings):
         subject = f"the tuning at {tuning.bins_hz[0]:.0f} Hz"
         tunings[index] = replace(tuning, values=to_linear(tuning.values, unit, subject))
-    return assemble(tunings, stamp_of, doubts), unit
+    return assemble(tunings, stamp_of, day_first, doubts), unit
 
 
 def holds_sweeps(lines: Sequence[str]) -> bool:
@@ -101,7 +121,8 @@ def _find_unit(tunings: Sequence[Tuning], in_blocks: bool) -> str:
         return "linear" if 0 < highest < 0.01 else "dB"
     if any(np.any(tuning.values < 1) for tuning in tunings) or not highest <= 200:
         return "linear"
-    raise ValueError(
+    raise ArgumentError(
         f"its values, from 1 to {highest:g}, may be dB or linear, whatever the header says; "
-        "give unit='dB' or unit='linear'"
+        "give unit='dB' or unit='linear'",
+        "unit",
     )

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.progress import Advance
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.sweeps.tunings import StampOf, Tuning
-from cssense.io.text.cells import is_cut_short, tidy, to_number
-from cssense.io.text.dates import is_time
+from cssense.io.text.cells import is_cut_short, is_time, tidy, to_number
 from cssense.io.text.dialect import Dialect
 from cssense.io.text.lines import Lines
 from cssense.io.text.tokens import tokenise
@@ -42,7 +42,7 @@ def is_sweep_row(line: str) -> bool:
     return band[1] > 1000 and not 1000 < _number(cells[_N_LEADING]) < np.inf
 
 
-def read_rows(text: Lines, doubts: list[str], advance: Advance) -> tuple[list[Tuning], StampOf]:
+def read_rows(text: Lines, doubts: list[Doubt], advance: Advance) -> tuple[list[Tuning], StampOf]:
     """The tunings with their values as printed, and the stamp of each row."""
     dialect = _dialect(next(filter(is_sweep_row, text)))
     lines = text.rows()
@@ -58,10 +58,11 @@ def read_rows(text: Lines, doubts: list[str], advance: Advance) -> tuple[list[Tu
         groups[band].append(rows)
     tunings = [_tuning(band, parts, damaged) for band, parts in groups.items()]
     if damaged:
-        doubts.append(
+        reason = (
             f"{len(damaged)} line(s) are cut off or damaged, such as {lines.where(damaged[0])}, "
             "and what cannot be read there is missing"
         )
+        doubts.append(Doubt("damaged lines", reason))
     return list(filter(None, tunings)), lambda visit: " ".join(dialect.split(lines[visit], 2)[:2])
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.progress import Advance
 from cssense._base.types import FloatArray, IntArray
 from cssense.io.sweeps.tunings import StampOf, Tuning
@@ -28,12 +29,13 @@ def has_block_title(lines: Iterable[str]) -> bool:
     return any(map(_TITLE.match, lines))
 
 
-def read_blocks(text: Lines, doubts: list[str], advance: Advance) -> tuple[list[Tuning], StampOf]:
+def read_blocks(text: Lines, doubts: list[Doubt], advance: Advance) -> tuple[list[Tuning], StampOf]:
     """The tunings with their values as printed, and the stamp of each block."""
     lines, starts, stamps = _split(text)
     dialect = Dialect.sniff(lines)
     if lines and lines.may_be_cut and _is_cut(lines, dialect):
-        doubts.append(f"the last line, {lines[-1]!r:.40}, is cut off and is left out")
+        reason = f"the last line, {lines[-1]!r:.40}, is cut off and is left out"
+        doubts.append(Doubt("cut off", reason))
         lines = lines[:-1]
     alike: dict[bytes, dict[int, FloatArray]] = defaultdict(dict)
     for visit, block in enumerate(np.split(_pairs(lines, dialect, advance), starts[1:])):
@@ -44,7 +46,8 @@ def read_blocks(text: Lines, doubts: list[str], advance: Advance) -> tuple[list[
         for bins_hz, blocks in alike.items()
     ]
     if len({tuning.bins_hz[0] for tuning in tunings}) < len(tunings):
-        doubts.append("some blocks are cut off or have other bins, and what they lack is missing")
+        reason = "some blocks are cut off or have other bins, and what they lack is missing"
+        doubts.append(Doubt("partial blocks", reason))
     return tunings, stamps.__getitem__
 
 

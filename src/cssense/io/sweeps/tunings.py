@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.memory import check_memory
 from cssense._base.types import FloatArray, IntArray
+from cssense.io.clock import parse_times, zone_of
 from cssense.io.table import EnergyTable
-from cssense.io.text.dates import parse_times, zone_of
 
 # The share of the rows that must follow the next lower tuning, for a log to count as rising.
 _MOSTLY = 0.6
@@ -30,7 +31,9 @@ class Tuning:
     bin_offset_hz: float = 0.0
 
 
-def assemble(tunings: Sequence[Tuning], stamp_of: StampOf, doubts: list[str]) -> EnergyTable:
+def assemble(
+    tunings: Sequence[Tuning], stamp_of: StampOf, day_first: bool | None, doubts: list[Doubt]
+) -> EnergyTable:
     """One row per frequency and one slot per sweep, from linear values and each visit's stamp."""
     import pandas as pd
 
@@ -55,11 +58,13 @@ def assemble(tunings: Sequence[Tuning], stamp_of: StampOf, doubts: list[str]) ->
 
     partial = np.flatnonzero(np.bincount(sweep_of[tuning_of >= 0]) < len(lowest))
     if partial.tolist() == [n_sweeps - 1]:
-        doubts.append("the last sweep is cut off, and its other bins are missing")
+        text = "the last sweep is cut off, and its other bins are missing"
+        doubts.append(Doubt("last sweep cut off", text))
     elif len(partial):
-        doubts.append(f"{len(partial)} of {n_sweeps} sweeps lack some tunings, which are missing")
+        text = f"{len(partial)} of {n_sweeps} sweeps lack some tunings, which are missing"
+        doubts.append(Doubt("partial sweeps", text))
     first_stamps = list(map(stamp_of, first_visits))
-    times = parse_times(first_stamps, doubts) if any(first_stamps) else None
+    times = parse_times(first_stamps, day_first, doubts) if any(first_stamps) else None
     return EnergyTable(
         energies,
         times,

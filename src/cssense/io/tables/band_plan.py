@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.tables.frequencies import frequency_in, unit_in
 from cssense.io.tables.header import is_units
@@ -38,7 +39,7 @@ def read_band_plan(path: PathLike) -> BandPlan:
     or without a width, and a unit, as in ``low_mhz``. Gqrx has its header in a comment.
     """
     file = existing_file(path)
-    doubts = list[str]()
+    doubts = list[Doubt]()
     with naming(file):
         text = Lines.of(read_text(file, doubts))
         dialect = Dialect.sniff([re.sub(r"(?i)\s*[kmg]?hz\b", "", row) for row in text.rows()])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.progress import progress_bar
 from cssense._base.types import FloatArray
 from cssense.io.sweeps.rtl_power import is_sweep_row
@@ -22,7 +23,7 @@ _SPARSE = 0.5
 
 
 def read_columns(
-    path: Path, decimal: str | None, doubts: list[str], *, of_bins: bool, progress: bool
+    path: Path, decimal: str | None, doubts: list[Doubt], *, of_bins: bool, progress: bool
 ) -> list[Column]:
     """Every column of the file. A cell that is no number is a fault of its column alone."""
     text = Lines.of(read_text(path, doubts))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.types import FloatArray
 from cssense.io.text.cells import to_number
 
@@ -45,7 +46,7 @@ def unit_in(text: str) -> float | None:
 
 
 def find_frequencies(
-    names: Sequence[str], unit_hz: float | None, is_wanted: bool, doubts: list[str]
+    names: Sequence[str], unit_hz: float | None, is_wanted: bool, doubts: list[Doubt]
 ) -> FloatArray | None:
     """Each column's frequency in Hz, if the names are plainly frequencies or that `is_wanted`."""
     found = [frequency_in(name) for name in names]
@@ -56,7 +57,9 @@ def find_frequencies(
     if len(pairs) < len(names) or len(np.unique(values)) < len(values):
         if is_wanted:
             odd = names[found.index(None)] if None in found else "the same one twice"
-            raise ValueError(f"row_kind='bin' needs a frequency as each column's name, got {odd!r}")
+            raise ArgumentError(
+                f"row_kind='bin' needs a frequency as each column's name, got {odd!r}", "row_kind"
+            )
         return None
     if has_units and (is_wanted or len(values) > 1):
         return np.asarray(values.round(3))
@@ -64,22 +67,22 @@ def find_frequencies(
         if verdict == "no":
             return None
         if unit_hz is None:
-            doubts.append(
+            text = (
                 f"the columns {names[0]!r} to {names[-1]!r} are read as frequencies; if they are "
                 "sensors, give row_kind='sensor'"
             )
+            doubts.append(Doubt("guessed frequencies", text, "row_kind"))
     return in_hertz(numbers, unit_hz, doubts)
 
 
-def in_hertz(numbers: FloatArray, unit_hz: float | None, doubts: list[str]) -> FloatArray:
+def in_hertz(numbers: FloatArray, unit_hz: float | None, doubts: list[Doubt]) -> FloatArray:
     """Frequencies in Hz. An unknown unit is guessed from their size."""
     if unit_hz is None:
         top = numbers.max()
         unit_hz, name = (1.0, "Hz") if top >= _LEAST_HZ else (1e6, "MHz")
         if top < _SURE_MHZ or _LEAST_HZ <= top < _SURE_HZ:
-            doubts.append(
-                f"its frequencies are read as {name}; if they are not, give frequency_unit="
-            )
+            text = f"its frequencies are read as {name}; if they are not, give frequency_unit="
+            doubts.append(Doubt("guessed frequency unit", text, "frequency_unit"))
     return np.asarray(np.round(numbers * unit_hz, 3))
 
 

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from cssense.io.text.cells import is_missing, is_number, to_number
-from cssense.io.text.dates import is_time
+from cssense.io.text.cells import is_missing, is_number, is_time, to_number
 from cssense.io.text.dialect import Dialect
 from cssense.io.text.lines import Lines, is_comment
 

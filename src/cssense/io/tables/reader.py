@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from cssense._base.checks import check_choice
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.types import FloatArray
 from cssense.io.arrays import is_array_file
-from cssense.io.clock import with_steady_clock
+from cssense.io.clock import check_clock, with_steady_clock
 from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.table import EnergyTable
 from cssense.io.tables import arrays, delimited
@@ -37,6 +38,8 @@ def read_energies(
     row_kind: str | None = None,
     frequency_unit: str | None = None,
     name: str | None = None,
+    time_zone: str | None = None,
+    day_first: bool | None = None,
 ) -> EnergyTable:
     r"""Read a list or a table of energies from CSV, text (gzipped or not), ``.npy`` or ``.mat``.
 
@@ -64,6 +67,11 @@ def read_energies(
         ``"Hz"``, ``"kHz"``, ``"MHz"`` or ``"GHz"``, for frequencies without a unit.
     name
         Which variable of a MATLAB file.
+    time_zone
+        The zone of dates that state none, such as ``"Europe/Berlin"``. They become UTC, and so run
+        on evenly across a change of summer time. Without it they stay as written.
+    day_first
+        Whether ``01/02/2024`` is in February. Needed only where the dates leave it open.
 
     Examples
     --------
@@ -80,14 +88,15 @@ def read_energies(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     if slot_axis not in (None, 0, 1):
-        raise ValueError(f"slot_axis must be 0, 1 or None, got {slot_axis!r}")
+        raise ArgumentError(f"slot_axis must be 0, 1 or None, got {slot_axis!r}", "slot_axis")
     if row_kind is not None:
         check_choice("row_kind", row_kind, ("sensor", "bin"))
     if frequency_unit is not None:
         check_choice("frequency_unit", str(frequency_unit).lower(), HERTZ)
         row_kind = row_kind or "bin"
+    check_clock(time_zone, day_first)
     file = existing_file(path)
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     with naming(file):
         if is_array_file(file):
             found = arrays.read_columns(file, name, slot_axis)
@@ -103,7 +112,7 @@ def read_energies(
             chosen = _select(labels, columns)
         unit_hz = HERTZ[frequency_unit.lower()] if frequency_unit else None
         timed = [column for column, role in zip(found, roles, strict=True) if role.kind == "time"]
-        times = find_times(timed, doubts)
+        times = find_times(timed, day_first, doubts)
         swept = bins = None
         if row_kind != "sensor":
             swept = find_frequency_column(found, times.values, doubts)
@@ -130,8 +139,8 @@ def read_energies(
             time_zone=times.zone,
         )
         if swept is not None:
-            table = as_sweeps(table, found[swept], unit_hz, doubts)
-    table = with_steady_clock(replace(table, doubts=tuple(doubts)))
+            table = as_sweeps(table, found[swept], unit_hz, day_first, doubts)
+        table = with_steady_clock(replace(table, doubts=tuple(doubts)), time_zone)
     report(file.name, table.doubts)
     return table
 
@@ -141,7 +150,7 @@ def _bins(
     chosen: list[int],
     row_kind: str | None,
     unit_hz: float | None,
-    doubts: list[str],
+    doubts: list[Doubt],
 ) -> dict[int, float] | None:
     """The columns that are bins, each with its frequency, from the lowest up."""
     named = [i for i in chosen if frequency_in(found[i].name)]
@@ -156,7 +165,8 @@ def _bins(
         return None
     if others:
         left = _listing([found[i].name or str(i) for i in others])
-        doubts.append(f"column(s) {left} are left out, since they name no frequency")
+        text = f"column(s) {left} are left out, since they name no frequency"
+        doubts.append(Doubt("columns without frequency", text))
     return {places[k]: float(hertz[k]) for k in np.argsort(hertz)}
 
 
@@ -171,36 +181,44 @@ def _orient(found: list[Column], slot_axis: int | None) -> list[Column]:
     values = [c.numbers for c in filled if c.numbers is not None and not c.name and not c.fault]
     is_bare = bool(values) and len(values) == len(filled)
     if slot_axis == 1 and not is_bare:
-        raise ValueError("slot_axis=1 needs a table of numbers alone, without a header or names")
+        raise ArgumentError(
+            "slot_axis=1 needs a table of numbers alone, without a header or names", "slot_axis"
+        )
     if slot_axis == 0 or not is_bare:
         return found
     n_rows = len(values[0])
     if slot_axis == 1 or n_rows == 1:
         return [Column("", row) for row in np.transpose(values)]
     if len(values) > max(n_rows, _MANY_COLUMNS):
-        raise ValueError(
+        raise ArgumentError(
             f"its {n_rows} rows of {len(values)} values may be slots or sensors; "
-            "give slot_axis=0 if each row is a slot, or slot_axis=1 if each is a sensor"
+            "give slot_axis=0 if each row is a slot, or slot_axis=1 if each is a sensor",
+            "slot_axis",
         )
     return found
 
 
 def _check_sensors(
-    found: list[Column], roles: list[Role], labels: list[str], chosen: list[int], doubts: list[str]
+    found: list[Column],
+    roles: list[Role],
+    labels: list[str],
+    chosen: list[int],
+    doubts: list[Doubt],
 ) -> None:
     """Refuse a table without sensors, and name the columns that are left out on a guess."""
     check_one_column_per_sensor(found)
     if not chosen and any(column.is_blank and column.name for column in found):
         raise ValueError("every value is missing")
     if not chosen:
-        raise ValueError(
-            f"none of the columns {_listing(labels)} looks like a sensor; choose with columns=[...]"
+        raise ArgumentError(
+            f"none of the columns {_listing(labels)} looks like a sensor; "
+            "choose with columns=[...]",
+            "columns",
         )
     pairs = zip(labels, roles, strict=True)
     if guesses := [f"{label!r} ({role.guess})" for label, role in pairs if role.guess]:
-        doubts.append(
-            f"left out as no sensor: column {', '.join(guesses[:30])}; choose with columns=[...]"
-        )
+        text = f"left out as no sensor: column {', '.join(guesses[:30])}; choose with columns=[...]"
+        doubts.append(Doubt("guessed columns", text, "columns"))
 
 
 def _select(labels: Sequence[str], columns: Iterable[str | int] | str | int) -> list[int]:
@@ -228,10 +246,14 @@ def _listing(labels: Sequence[str]) -> str:
     return ", ".join(map(repr, labels[:30])) + (", ..." if len(labels) > 30 else "")
 
 
-def _linear(column: Column, label: str, unit: str, doubts: list[str]) -> FloatArray:
+def _linear(column: Column, label: str, unit: str, doubts: list[Doubt]) -> FloatArray:
     if column.fault or column.numbers is None:
-        raise ValueError(f"{column.fault}; mend it, or choose other columns with columns=[...]")
+        raise ArgumentError(
+            f"{column.fault}; mend it, or choose other columns with columns=[...]", "columns"
+        )
     energies = to_linear(column.numbers, unit, f"column {label!r}")
-    if unit == "linear" and column.says_decibels and not any("unit=" in doubt for doubt in doubts):
-        doubts.append(f"column {label!r} is read as linear; if it is in dB, give unit='dB'")
+    is_told = any(doubt.code == "named dB" for doubt in doubts)
+    if unit == "linear" and column.says_decibels and not is_told:
+        text = f"column {label!r} is read as linear; if it is in dB, give unit='dB'"
+        doubts.append(Doubt("named dB", text, "unit"))
     return energies

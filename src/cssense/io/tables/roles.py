@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.types import FloatArray
 from cssense.io.tables.columns import DECIBELS, Column
 from cssense.io.tables.times import SECONDS, epoch_unit, is_part_of_a_second
@@ -73,9 +74,10 @@ def check_one_column_per_sensor(columns: Sequence[Column]) -> None:
     """Refuse a table whose sensors take turns in its rows, which would be read as one sensor."""
     for column in filter(_names_receivers, columns):
         if len(set(column.remarks if column.numbers is None else _known(column.numbers))) > 1:
-            raise ValueError(
+            raise ArgumentError(
                 f"column {column.name!r} seems to say which sensor each row is from; "
-                "give each sensor a column of its own, or choose with columns=[...]"
+                "give each sensor a column of its own, or choose with columns=[...]",
+                "columns",
             )
 
 

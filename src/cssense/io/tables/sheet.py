@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense.io.tables.header import find_header, is_value, names_in_comment, names_in_header
-from cssense.io.text.cells import is_cut_short, is_missing, is_number
-from cssense.io.text.dates import is_time
+from cssense.io.text.cells import is_cut_short, is_missing, is_number, is_time
 from cssense.io.text.dialect import ONE_COLUMN, Dialect
 from cssense.io.text.lines import Lines
 
@@ -26,7 +26,7 @@ class Sheet(NamedTuple):
     rows: Lines
 
 
-def find_sheet(text: Lines, decimal: str | None, doubts: list[str], *, of_bins: bool) -> Sheet:
+def find_sheet(text: Lines, decimal: str | None, doubts: list[Doubt], *, of_bins: bool) -> Sheet:
     """The table among a file's titles, comments and empty rows. A name may be empty."""
     lines = text.rows()
     if not lines:
@@ -44,7 +44,8 @@ def find_sheet(text: Lines, decimal: str | None, doubts: list[str], *, of_bins: 
     if not rows:
         raise ValueError(f"there are no rows of numbers under the header {lines[-1]!r:.60}")
     if len(rows) > 1 and rows.may_be_cut and _is_cut(rows, dialect, width):
-        doubts.append(f"the last line, {rows[-1]!r:.40}, is cut off and is left out")
+        reason = f"the last line, {rows[-1]!r:.40}, is cut off and is left out"
+        doubts.append(Doubt("cut off", reason))
         rows = rows[:-1]
     if _SUMMARY.match(next(filter(None, dialect.split(rows[-1])), "")):
         raise ValueError(f"{rows.where(-1)} is a summary and not a slot: {rows[-1]!r:.60}")
@@ -68,9 +69,10 @@ def _dialect(lines: Lines, decimal: str | None) -> Dialect:
         return dialect
     if first or any(map(_SURELY_DECIMAL.search, pairs)):
         return Dialect(ONE_COLUMN, ",")
-    raise ValueError(
+    raise ArgumentError(
         f"{pairs[0]!r} may be two columns or one number with a decimal comma; "
-        "give decimal='.' or decimal=','"
+        "give decimal='.' or decimal=','",
+        "decimal",
     )
 
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray, FloatArray, IntArray
+from cssense.io.clock import parse_times
 from cssense.io.sweeps.tunings import number_sweeps
 from cssense.io.table import EnergyTable
 from cssense.io.tables.columns import Column
 from cssense.io.tables.frequencies import HERTZ, in_hertz, unit_in
-from cssense.io.text.dates import is_time, parse_times
+from cssense.io.text.cells import is_time
 
 _FREQUENCY = {"f", "freq", "frequency", "frequenz", "fr\u00e9quence", *HERTZ}
 _BESIDE_IT = {"center", "centre", "bin", "channel", "rf", "x", "in"}
@@ -24,7 +26,7 @@ _LEAST_STEP_HZ = 4000
 
 
 def find_frequency_column(
-    columns: Sequence[Column], times: AnyArray | None, doubts: list[str]
+    columns: Sequence[Column], times: AnyArray | None, doubts: list[Doubt]
 ) -> int | None:
     """The column that says which frequency each row is of. A receiver's setting holds instead."""
     for index, column in enumerate(columns):
@@ -37,7 +39,8 @@ def find_frequency_column(
         steps = np.diff(hertz)
         if not len(steps):
             if is_named and column.fault:
-                doubts.append(f"its rows are read as slots, since {column.fault}")
+                text = f"its rows are read as slots, since {column.fault}"
+                doubts.append(Doubt("no frequencies", text))
         elif is_named:
             recurs = 1 < len(np.unique(hertz)) <= 0.9 * len(hertz)
             shares_times = times is not None and 2 * len(np.unique(times)) <= len(times)
@@ -52,15 +55,21 @@ def find_frequency_column(
 
 
 def as_sweeps(
-    table: EnergyTable, frequency: Column, unit_hz: float | None, doubts: list[str]
+    table: EnergyTable,
+    frequency: Column,
+    unit_hz: float | None,
+    day_first: bool | None,
+    doubts: list[Doubt],
 ) -> EnergyTable:
     """A table that was read with a slot for each row, with a row for each frequency instead."""
     values = np.asarray(frequency.numbers)
     is_known = ~np.isnan(values)
     if not is_known.all():
-        doubts.append(f"{np.sum(~is_known)} row(s) have no frequency, and are left out")
+        text = f"{np.sum(~is_known)} row(s) have no frequency, and are left out"
+        doubts.append(Doubt("rows without frequency", text))
     if not frequency.name:
-        doubts.append("column 0 is read as frequencies; if it is none, give row_kind='sensor'")
+        text = "column 0 is read as frequencies; if it is none, give row_kind='sensor'"
+        doubts.append(Doubt("guessed frequencies", text, "row_kind"))
     levels = table.energies[:, is_known]
     times = table.times
     times = None if times is None or not frequency.name else times[is_known]
@@ -71,15 +80,15 @@ def as_sweeps(
         energies, times = _pivot(levels[0], bins, times)
     elif len(distinct) == len(bins):  # Each column is a sweep.
         energies = levels.T[np.argsort(bins)]
-        times = parse_times(names, doubts) if all(map(is_time, names)) else None
+        times = parse_times(names, day_first, doubts) if all(map(is_time, names)) else None
         if times is None:
-            doubts.append(
-                f"its {len(names)} columns of levels are read as sweeps, one after another"
-            )
+            text = f"its {len(names)} columns of levels are read as sweeps, one after another"
+            doubts.append(Doubt("columns as sweeps", text))
     else:
-        raise ValueError(
+        raise ArgumentError(
             f"column {frequency.name!r} says which frequency each row is of, so there must be one "
-            f"column of levels; choose among {names[:30]} with columns=[...]"
+            f"column of levels; choose among {names[:30]} with columns=[...]",
+            "columns",
         )
     return replace(table, energies=energies, times=times, labels=bins_hz, row_kind="bin")
 

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray, FloatArray
+from cssense.io.clock import SERIAL_ZERO, parse_times, zone_of
 from cssense.io.tables.columns import Column
-from cssense.io.text.dates import SERIAL_ZERO, parse_times, zone_of
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -34,16 +35,16 @@ class Times(NamedTuple):
     zone: Literal["UTC"] | None = None
 
 
-def find_times(timed: Sequence[Column], doubts: list[str]) -> Times:
+def find_times(timed: Sequence[Column], day_first: bool | None, doubts: list[Doubt]) -> Times:
     """Columns of dates, of times of day and of parts of a second are joined."""
     if stamps := [column.stamps for column in timed if column.stamps is not None]:
-        times = _of_stamps(stamps, doubts)
+        times = parse_times(_joined(stamps), day_first, doubts)
         part = next((c for c in timed if is_part_of_a_second(c)), None)
         zone = next(filter(None, (zone_of(next(filter(None, c), "")) for c in stamps)), None)
         return Times(times if times is None or part is None else _refined(times, part), zone=zone)
     for column in timed:
         if column.fault:
-            doubts.append(f"the times are left out, since {column.fault}")
+            doubts.append(Doubt("no times", f"the times are left out, since {column.fault}"))
         elif column.numbers is not None and not np.isnan(column.numbers).all():
             return _of_numbers(column, column.numbers, doubts)
     return Times()
@@ -64,16 +65,15 @@ def epoch_unit(values: FloatArray) -> float | None:
     return next((unit for unit in units if high * unit < _EPOCH_SECONDS[1]), None)
 
 
-def _of_stamps(stamps: list[AnyArray], doubts: list[str]) -> AnyArray | None:
+def _joined(stamps: list[AnyArray]) -> list[str]:
+    """The cells of the first column, or of a column of days with one of times of day."""
     firsts = [next(filter(None, cells), "") for cells in stamps]
     day = next((k for k, first in enumerate(firsts) if ":" not in first), None)
     clock = next((k for k, first in enumerate(firsts) if ":" in first[:3]), None)
     if day is None or clock is None:
-        return parse_times(stamps[0].tolist(), doubts)
+        return list(stamps[0].tolist())
     pairs = zip(stamps[day].tolist(), stamps[clock].tolist(), strict=True)
-    return parse_times(
-        [f"{date.strip()} {time}" if date and time else "" for date, time in pairs], doubts
-    )
+    return [f"{date.strip()} {time}" if date and time else "" for date, time in pairs]
 
 
 def _refined(times: AnyArray, part: Column) -> AnyArray:
@@ -87,7 +87,7 @@ def _refined(times: AnyArray, part: Column) -> AnyArray:
     return np.asarray(times + np.round(seconds * 1e6).astype("timedelta64[us]"))
 
 
-def _of_numbers(column: Column, values: FloatArray, doubts: list[str]) -> Times:
+def _of_numbers(column: Column, values: FloatArray, doubts: list[Doubt]) -> Times:
     unit = next((SECONDS[word] for word in reversed(column.words) if word in SECONDS), None)
     if unit is None and _are_serial_dates(column, values[~np.isnan(values)], doubts):
         milliseconds = np.round(values * _DAY * 1e3)
@@ -99,7 +99,7 @@ def _of_numbers(column: Column, values: FloatArray, doubts: list[str]) -> Times:
     return Times(seconds, "UTC", "UTC") if is_utc else Times(seconds)
 
 
-def _are_serial_dates(column: Column, values: FloatArray, doubts: list[str]) -> bool:
+def _are_serial_dates(column: Column, values: FloatArray, doubts: list[Doubt]) -> bool:
     """45322.5 may also be seconds since midnight. Those are round, and days are whole seconds."""
     if not _SERIAL_DAYS[0] <= values.min() <= values.max() < _SERIAL_DAYS[1]:
         return False
@@ -111,10 +111,11 @@ def _are_serial_dates(column: Column, values: FloatArray, doubts: list[str]) -> 
         return True
     is_guessed = len(values) > 1 and bool(np.median(np.diff(values)) < _SERIAL_STEP)
     if is_guessed:
-        doubts.append(
+        text = (
             f"column {column.name or 0!r} is read as a spreadsheet's dates; if it holds seconds, "
             "name it time_s"
         )
+        doubts.append(Doubt("serial dates", text))
     return is_guessed
 
 

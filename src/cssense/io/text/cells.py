@@ -1,7 +1,9 @@
-"""Numbers, as programs print them and as people and spreadsheets write them."""
+"""What a cell holds, as programs print it and as people and spreadsheets write it."""
 
 import re
 from collections.abc import Sequence
+
+from cssense._base.doubts import ArgumentError
 
 _MISSING = re.compile(
     r"|-|--|\?|na|n/a|null|none|nil|missing|<na>|nat"
@@ -15,6 +17,8 @@ _GROUPED = {
 }
 _WITH_COMMA = re.compile(r"[-+]?[\d. ']*,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2},\d{3}")
+_DAY = r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2},? \d{4}"
+_STARTS_AS_TIME = re.compile(rf"(?:{_DAY})(?!\d)|\d{{1,3}}:\d\d|\d{{8}}T\d{{4}}", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans(
     "\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2028\u2019", "---.   '", "\u200b\u200e"
 )
@@ -28,6 +32,11 @@ def tidy(cell: str) -> str:
 def is_missing(cell: str) -> bool:
     """Whether a tidy cell is one of the many ways to write "no value"."""
     return _MISSING.fullmatch(cell) is not None
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell starts like a date or a time of day."""
+    return _STARTS_AS_TIME.match(cell) is not None
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -64,9 +73,10 @@ def decimal_marks(columns: Sequence[Sequence[str]], separator: str | None) -> li
     if separator != ";" and all(_EITHER.fullmatch(cell) for cells in commas for cell in cells):
         if any(points):
             return ["."] * len(columns)
-        raise ValueError(
+        raise ArgumentError(
             f"the comma in {next(filter(None, commas))[0]!r} may be a decimal mark or group "
-            "thousands; give decimal=',' or decimal='.'"
+            "thousands; give decimal=',' or decimal='.'",
+            "decimal",
         )
     return [
         "." if point and not comma else "," for point, comma in zip(points, commas, strict=True)

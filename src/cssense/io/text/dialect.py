@@ -5,8 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cssense.io.text.cells import is_missing, is_number, tidy
-from cssense.io.text.dates import is_time
+from cssense.io.text.cells import is_missing, is_number, is_time, tidy
 from cssense.io.text.lines import Lines
 
 ONE_COLUMN = "\n"

@@ -5,6 +5,7 @@ import re
 import zlib
 from pathlib import Path
 
+from cssense._base.doubts import Doubt
 from cssense._base.memory import check_memory
 from cssense.io.files import FREE_EXPANSION_BYTES, MAX_EXPANSION, first_bytes
 from cssense.io.foreign import refuse_other_formats
@@ -24,7 +25,7 @@ class NotTextError(ValueError):
     """A file holds binary data."""
 
 
-def read_text(path: Path, doubts: list[str]) -> bytes:
+def read_text(path: Path, doubts: list[Doubt]) -> bytes:
     """A whole text file, gzipped or not, in UTF-8."""
     _check_size(path.stat().st_size)
     peek_lines(path)  # Refuses gigabytes of samples before they are read.
@@ -32,7 +33,7 @@ def read_text(path: Path, doubts: list[str]) -> bytes:
     if (encoding := find_encoding(data[:_HEAD] if data.isascii() else data)) != "utf_8":
         data = data.decode(encoding, "replace").encode()
     if not is_whole:
-        doubts.append("the gzip data is cut off, and is read up to that place")
+        doubts.append(Doubt("cut off", "the gzip data is cut off, and is read up to that place"))
     return data if is_whole else data[: data.rfind(b"\n") + 1]
 
 
