@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from cssense._base.text import spreadsheet_text
+from cssense.cli.block import Block
 from cssense.cli.options import LEVEL_OPTIONS, given
 from cssense.cli.report import Report, plain
-from cssense.cli.sources import Source
 from cssense.cli.terminal import columns, number
 from cssense.io.tables.band_plan import BandPlan
 from cssense.labelling import channel_occupancy
@@ -18,12 +18,12 @@ _DUTY = ["n_slots", "duty_cycle", "duty_low", "duty_high"]
 _LEVELS = ["floor_db", "mean_db", "peak_db"]
 
 
-def measure(args: argparse.Namespace, source: Source, plan: BandPlan) -> tuple[Any, Report]:
+def measure(args: argparse.Namespace, block: Block, plan: BandPlan) -> tuple[Any, Report]:
     """The table by period, and the report with the channels from the quietest on."""
     options = given(args, (*LEVEL_OPTIONS, "min_bin_share", "min_on_slots", "min_off_slots"))
-    is_timed = source.table.times is not None or args.period_seconds is not None
+    is_timed = block.table.times is not None or args.period_seconds is not None
     period = (3600 if args.period_seconds is None else args.period_seconds) if is_timed else None
-    by_period = channel_occupancy(source.dated_table(), plan, period_seconds=period, **options)
+    by_period = channel_occupancy(block.dated_table(), plan, period_seconds=period, **options)
     periods = defaultdict(list)
     for row in by_period.to_dict("records"):
         figures = {name: plain(row[name]) for name in (*_DUTY, "is_busiest", *_LEVELS)}
@@ -43,12 +43,12 @@ def measure(args: argparse.Namespace, source: Source, plan: BandPlan) -> tuple[A
             }
         )
     return by_period, {
-        "files": [str(path) for path in source.paths],
-        "n_slots": source.table.energies.shape[1],
+        "files": [str(path) for path in args.files],
+        "n_slots": block.table.energies.shape[1],
         "period_seconds": period,
         "time_zone": by_period.attrs["time_zone"],
         "threshold": by_period.attrs["threshold"],
-        "doubts": [*source.table.doubts, *by_period.attrs["doubts"]],
+        "doubts": [*block.table.doubts, *by_period.attrs["doubts"]],
         "channels": channels,
     }
 

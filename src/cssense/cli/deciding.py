@@ -7,9 +7,9 @@ import numpy as np
 import cssense as cs
 from cssense._base.results import warn
 from cssense._base.types import BoolArray, FloatArray
+from cssense.cli.block import Block
 from cssense.cli.options import LEVEL_OPTIONS, given
 from cssense.cli.report import Report
-from cssense.cli.slots import NewSlots
 from cssense.detectors.posterior.report import ONE_LEVEL
 from cssense.io.tables.band_plan import BandPlan
 from cssense.labelling.band_filter import BandFilter
@@ -26,8 +26,8 @@ _CHECKED_SLOTS = 5000
 class Decisions:
     """Of a plan's channels, of a band's bins, or of the one channel that all sensors watch."""
 
-    def __init__(self, args: argparse.Namespace, first: NewSlots, plan: BandPlan | None) -> None:
-        table = first.table
+    def __init__(self, args: argparse.Namespace, first: Block, plan: BandPlan | None) -> None:
+        table = first.dated_table()
         self.min_bin_share = args.min_bin_share or 0.0
         level = BusyRule.checked(len(table.energies), **given(args, LEVEL_OPTIONS))
         of_bins = table.row_kind == "bin"

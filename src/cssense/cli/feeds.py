@@ -94,8 +94,8 @@ class Feed:
         for doubt in doubts * (not self.stop.is_set()):
             warn(doubt)
 
-    def blocks(self, patience: float) -> Iterator[bytes]:
-        """The bytes, as soon as there are some. An empty block says that the file starts anew."""
+    def pieces(self, patience: float) -> Iterator[bytes]:
+        """The bytes, as soon as there are some. An empty piece says that the file starts anew."""
         if not self.is_file:
             yield from self._piped()
             return
@@ -112,9 +112,9 @@ class Feed:
                         self.note_replacement()
                         file.seek(0)
                         yield (tail := b"")
-                while not self.stop.is_set() and (block := file.read(BLOCK_BYTES)):
-                    tail = (tail + block)[-_TAIL_BYTES:]
-                    yield block
+                while not self.stop.is_set() and (piece := file.read(BLOCK_BYTES)):
+                    tail = (tail + piece)[-_TAIL_BYTES:]
+                    yield piece
         finally:
             file.close()
 
@@ -145,8 +145,8 @@ class Feed:
                 if self.is_stdin
                 else self.path.open("rb", buffering=0)
             )
-            while block := source.read(BLOCK_BYTES // 16):
-                arrived.put(block)
+            while piece := source.read(BLOCK_BYTES // 16):
+                arrived.put(piece)
             arrived.put(b"")
             if not self.is_stdin:
                 source.close()

@@ -73,9 +73,14 @@ def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
+def flag(keyword: str) -> str:
+    """The option for a keyword of the library."""
+    return f"--{keyword.replace('_', '-')}"
+
+
 def read_plan(args: argparse.Namespace) -> BandPlan | None:
     """The band plan, if there is one."""
     if (names := given(args, ("period_seconds", "min_bin_share"))) and not args.channels:
-        raise ValueError(f"--{next(iter(names)).replace('_', '-')} needs --channels")
+        raise ValueError(f"{flag(next(iter(names)))} needs --channels")
     check_probability("--min-bin-share", args.min_bin_share or 0, closed=True)
     return read_band_plan(args.channels) if args.channels else None

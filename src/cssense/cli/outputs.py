@@ -15,8 +15,8 @@ import cssense as cs
 from cssense._base.extras import import_extra
 from cssense._base.writing import whole_file
 from cssense.cli import channels
+from cssense.cli.block import Block
 from cssense.cli.report import Report, later
-from cssense.cli.sources import Source
 from cssense.io.samples.annotations import write_annotations
 from cssense.io.samples.raw import sidecar
 from cssense.labelling import Occupancy
@@ -49,26 +49,26 @@ def check_paths(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
         import_extra("matplotlib", "plot")
 
 
-def check_source(args: argparse.Namespace, source: Source) -> None:
+def check_block(args: argparse.Namespace, block: Block) -> None:
     """The checks that need the inputs opened: a recording may read a file that was not named."""
-    files = [file for recording in source.recordings for file in recording.files]
+    files = [file for recording in block.recordings for file in recording.files]
     check_paths(args, [*files, *filter(None, map(sidecar, files))])
-    if args.channels and source.table.row_kind != "bin":
+    if args.channels and block.table.row_kind != "bin":
         raise ValueError("--channels needs frequency bins: a sweep log, or samples with --n-bands")
-    if args.sigmf and (len(source.recordings) != 1 or source.table.row_kind == "bin"):
+    if args.sigmf and (len(block.recordings) != 1 or block.table.row_kind == "bin"):
         raise ValueError("--sigmf needs one recording of samples, and no --n-bands; try --csv")
 
 
-def write_all(args: argparse.Namespace, source: Source, found: Occupancy, report: Report) -> None:
+def write_all(args: argparse.Namespace, block: Block, found: Occupancy, report: Report) -> None:
     """Write each file that was asked for."""
     if args.sigmf:
-        samples = np.multiply(found.bursts, source.n_samples or 1)
-        write_annotations(source.recordings[0], samples, args.sigmf, overwrite=args.overwrite)
+        samples = np.multiply(found.bursts, block.n_samples or 1)
+        write_annotations(block.recordings[0], samples, args.sigmf, overwrite=args.overwrite)
     if args.csv:
         with whole_file(args.csv) as draft:
-            _write_bursts(draft, report, source)
+            _write_bursts(draft, report, block)
     if args.plot:
-        _write_plot(args.plot, partial(_draw, source, found))
+        _write_plot(args.plot, partial(_draw, block, found))
 
 
 def write_channels(args: argparse.Namespace, by_period: Any, report: Report) -> None:
@@ -80,10 +80,10 @@ def write_channels(args: argparse.Namespace, by_period: Any, report: Report) -> 
         _write_plot(args.plot, partial(_draw_channels, by_period))
 
 
-def _write_bursts(path: Path, report: Report, source: Source) -> None:
+def _write_bursts(path: Path, report: Report, block: Block) -> None:
     """One burst a row. It holds numbers and times only, so a spreadsheet finds no formula in it."""
     of_bins = report["row_kind"] == "bin"
-    dates = source.dates
+    dates = block.dates
     zone = {"time_zone": report["time_zone"]} if report["time_zone"] else {}
     origin = np.datetime64("NaT") if dates is None else dates[np.isnat(dates).argmin()]
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -110,14 +110,14 @@ def _write_plot(path: Path, draw: Callable[["Axes"], object]) -> None:
         figure.savefig(draft, dpi=150, format=_suffix(path)[1:])
 
 
-def _draw(source: Source, found: Occupancy, ax: "Axes") -> None:
-    if (table := source.table).row_kind == "bin":
+def _draw(block: Block, found: Occupancy, ax: "Axes") -> None:
+    if (table := block.table).row_kind == "bin":
         cs.plot.waterfall(table, found, ax=ax)
         return
     busy = found.busy if (found.busy | found.idle).any() else None
     labels = [_shortened(str(label)) for label in table.labels]
     cs.plot.timeline(
-        table.energies, busy=busy, slot_seconds=source.slot_seconds, labels=labels, ax=ax
+        table.energies, busy=busy, slot_seconds=block.step_seconds(), labels=labels, ax=ax
     )
 
 

@@ -1,12 +1,13 @@
 """The report as plain data, from which the summary, the JSON and the CSV are all written."""
 
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.types import IntArray
-from cssense.cli.sources import Source
+from cssense.cli.block import Block
 from cssense.labelling import Occupancy
 from cssense.labelling.timeline import SlotTimes
 
@@ -15,18 +16,18 @@ Report: TypeAlias = dict[str, Any]
 _FIGURES = ("two_states", "duty_cycle", "mean_on_slots", "mean_off_slots", "alpha", "beta")
 
 
-def build_report(source: Source, found: Occupancy) -> Report:
+def build_report(paths: list[Path], block: Block, found: Occupancy) -> Report:
     """Numbers, lists and text. What is unknown or infinite is ``None``."""
-    table = source.table
-    timeline = source.timeline()
+    table = block.table
+    timeline = block.timeline()
     report: Report = {
-        "files": [str(path) for path in source.paths],
+        "files": [str(path) for path in paths],
         "row_kind": table.row_kind,
         "n_slots": table.energies.shape[1],
-        "n_samples": source.n_samples,
-        "slot_seconds": source.slot_seconds,
-        "first_time": _first_time(source),
-        "time_zone": source.dated_table().time_zone,
+        "n_samples": block.n_samples,
+        "slot_seconds": block.step_seconds(),
+        "first_time": _first_time(block),
+        "time_zone": block.dated_table().time_zone,
         "ignored_columns": list(table.ignored_columns),
         "doubts": list(table.doubts),
     }
@@ -48,8 +49,8 @@ def build_report(source: Source, found: Occupancy) -> Report:
     }
 
 
-def _first_time(source: Source) -> Any:
-    times = source.table.times
+def _first_time(block: Block) -> Any:
+    times = block.table.times
     if times is None:
         return None
     return str(times[0]) if times.dtype.kind == "M" else plain(times[0])

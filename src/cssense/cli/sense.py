@@ -9,7 +9,7 @@ from typing import Any
 from cssense._base.results import one_warning
 from cssense.cli import channels, options, outputs
 from cssense.cli.report import Report, build_report
-from cssense.cli.sources import load
+from cssense.cli.sources import read_blocks
 from cssense.cli.summary import summarise
 from cssense.cli.terminal import show
 from cssense.labelling import occupancy
@@ -54,19 +54,19 @@ def run(args: argparse.Namespace) -> None:
     """Read, label, write the files that were asked for, and print the report."""
     outputs.check_paths(args, [*args.files, *filter(None, [args.channels])])
     plan = options.read_plan(args)
-    source = load(args)
-    outputs.check_source(args, source)
+    (block,) = read_blocks(args)
+    outputs.check_block(args, block)
     if plan is not None:
-        by_period, report = channels.measure(args, source, plan)
+        by_period, report = channels.measure(args, block, plan)
         outputs.write_channels(args, by_period, report)
         _print(report, channels.summarise, args.json)
         return
     labelling = options.given(args, (*options.LEVEL_OPTIONS, "min_on_slots", "min_off_slots"))
     with one_warning() as doubts:
-        found = occupancy(source.dated_table(), **labelling, dof=source.dof)
-    report = build_report(source, found)
+        found = occupancy(block.dated_table(), **labelling, dof=block.dof)
+    report = build_report(args.files, block, found)
     report["doubts"] += doubts
-    outputs.write_all(args, source, found, report)
+    outputs.write_all(args, block, found, report)
     _print(report, summarise, args.json)
 
 

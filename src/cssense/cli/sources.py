@@ -1,25 +1,27 @@
-"""From the files on the command line to one table of energies."""
+"""From the files on the command line to blocks of slots, for ``sense`` and ``watch`` alike."""
 
 import argparse
-from dataclasses import dataclass, replace
-from functools import cached_property
+import re
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cssense._base.checks import check_count, check_positive
-from cssense._base.types import AnyArray
-from cssense.cli.options import FOR_READ_IQ, FOR_TABLES, given
-from cssense.cli.slots import default_samples
-from cssense.io import EnergyTable, Recording, aligned_energies, read_energies, read_iq, read_sweeps
+from cssense._base.results import warn
+from cssense.cli.block import Block
+from cssense.cli.feeds import SWEEP_PATIENCE, Feed
+from cssense.cli.options import FOR_READ_IQ, FOR_TABLES, flag, given
+from cssense.cli.samples import follow_samples, read_samples
+from cssense.io import EnergyTable, read_energies, read_sweeps
 from cssense.io.arrays import is_array_file
-from cssense.io.clock import join_in_time
+from cssense.io.clock import join_in_time, on_bins, with_steady_clock
 from cssense.io.files import existing_file, report
 from cssense.io.kinds import file_kind
 from cssense.io.samples.reader import with_sigmf_suffix
-from cssense.io.samples.recording import seconds_at
-from cssense.io.table import clock_times, to_dates
-from cssense.labelling.timeline import SlotTimes, find_slot_times
+from cssense.io.sweeps.live import follow_sweeps
+from cssense.io.text.source import is_gzip
 
 _KINDS = {"iq": "I/Q samples", "energies": "a table of energies", "sweeps": "sweeps"}
 _OPTIONS = {
@@ -29,81 +31,52 @@ _OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Source:
-    """Energies, and what is known of where they came from."""
-
-    paths: list[Path]
-    table: EnergyTable
-    slot_seconds: float | None = None
-    n_samples: int | None = None
-    recordings: tuple[Recording, ...] = ()
-
-    @property
-    def dof(self) -> list[float] | None:
-        """Of each sensor's slots, if they are cut from samples."""
-        if not self.recordings or self.table.row_kind == "bin":
-            return None
-        rows = [recording for recording in self.recordings for _ in range(recording.n_channels)]
-        seconds = self.slot_seconds or 0
-        lengths = [self.n_samples or int(seconds * (row.sample_rate_hz or 0)) or 1 for row in rows]
-        return [n * (1 + row.is_complex) for n, row in zip(lengths, rows, strict=True)]
-
-    @cached_property
-    def dates(self) -> AnyArray | None:
-        """When each slot starts, if the files tell the date."""
-        if self.n_samples is None or self.recordings[0].clock != "UTC":
-            return clock_times(self.table)
-        starts = np.arange(self.table.energies.shape[1]) * self.n_samples
-        seconds = seconds_at(self.recordings[0], starts)
-        return None if seconds is None else to_dates(seconds)
-
-    def dated_table(self) -> EnergyTable:
-        """The table with those dates, which also show the gaps between a recording's captures."""
-        if (dates := self.dates) is None:
-            return self.table
-        zone = "UTC" if self.recordings else self.table.time_zone
-        return replace(self.table, times=dates, clock=None, time_zone=zone)
-
-    def timeline(self) -> SlotTimes:
-        """When each slot starts and stops."""
-        found = find_slot_times(self.dated_table().times, self.table.energies.shape[1])
-        if self.slot_seconds and (self.recordings or np.isnan(found.stops).all()):
-            return found._replace(stops=found.starts + self.slot_seconds)
-        return found
-
-
-def load(args: argparse.Namespace) -> Source:
-    """Read `args.files`, which are all of one kind, with the options that suit that kind."""
-    kinds = {kind_of(args, path) for path in args.files}
-    if len(kinds) > 1:
-        got = " and ".join(_KINDS[kind] for kind in sorted(kinds))
-        raise ValueError(f"files that are sensed together must be of one kind, got {got}")
-    check_options(args, kind := kinds.pop())
+def read_blocks(args: argparse.Namespace, feed: Feed | None = None) -> Iterator[Block]:
+    """The slots of `args.files`: in one block, or from their `feed` as soon as they are whole."""
+    if feed is None:
+        yield _read_whole(args, _kind_of_files(args))
+        return
+    kind: str | None = "iq" if args.datatype else "sweeps"
+    if feed.is_file and not args.datatype:
+        kind = yield from _read_at_each_change(args, feed)
     if kind == "iq":
-        return _load_samples(args)
-    table = with_step(read_table(args, args.files, kind), args.slot_seconds)
-    return Source(args.files, table, args.slot_seconds or _even_step(table))
+        _check_options(args, kind)
+        yield from follow_samples(args, feed)
+    elif kind == "sweeps":
+        yield from _follow_log(args, feed)
 
 
-def with_step(table: EnergyTable, slot_seconds: float | None) -> EnergyTable:
-    """The table with slots of that length in place of its times, if one is given."""
-    if slot_seconds is None:
-        return table
-    times = np.arange(table.energies.shape[1]) * slot_seconds
-    return replace(table, times=times, clock=None, time_zone=None)
+def _read_whole(args: argparse.Namespace, kind: str) -> Block:
+    _check_options(args, kind)
+    if kind == "iq":
+        return read_samples(args)
+    table = _read_table(args, kind)
+    if args.slot_seconds is not None:
+        times = np.arange(table.energies.shape[1]) * args.slot_seconds
+        table = replace(table, times=times, clock=None, time_zone=None)
+    return Block(table, args.slot_seconds)
 
 
-def check_options(args: argparse.Namespace, kind: str) -> None:
+def _check_options(args: argparse.Namespace, kind: str) -> None:
     """Refuse those that do not apply to this kind of file."""
     for name in given(args, _OPTIONS["iq"] + _OPTIONS["energies"]):
         if name not in _OPTIONS[kind]:
-            raise ValueError(f"--{name.replace('_', '-')} does not apply to {_KINDS[kind]}")
+            raise ValueError(f"{flag(name)} does not apply to {_KINDS[kind]}")
     if args.slot_seconds is not None:
         check_positive("--slot-seconds", args.slot_seconds)
+    if args.n_bands is not None:
+        check_count("--n-bands", args.n_bands)
 
 
-def kind_of(args: argparse.Namespace, path: Path) -> str:
+def _kind_of_files(args: argparse.Namespace) -> str:
+    kinds = {_kind_of(args, path) for path in args.files}
+    if len(kinds) > 1:
+        got = " and ".join(_KINDS[kind] for kind in sorted(kinds))
+        raise ValueError(f"files that are sensed together must be of one kind, got {got}")
+    return kinds.pop()
+
+
+def _kind_of(args: argparse.Namespace, path: Path) -> str:
     """A real array holds samples if an option for samples says so."""
     is_cut = args.n_samples is not None or args.sample_rate_hz is not None
     if args.datatype or (is_cut and is_array_file(existing_file(with_sigmf_suffix(path)))):
@@ -111,8 +84,9 @@ def kind_of(args: argparse.Namespace, path: Path) -> str:
     return file_kind(path, args.name)
 
 
-def read_table(args: argparse.Namespace, paths: list[Path], kind: str) -> EnergyTable:
+def _read_table(args: argparse.Namespace, kind: str) -> EnergyTable:
     """Logs of a band are joined in time, and tables of sensors side by side."""
+    paths = args.files
     if kind == "sweeps":
         if args.row_kind == "sensor":
             raise ValueError("--row-kind sensor does not apply to sweeps")
@@ -151,63 +125,84 @@ def _side_by_side(tables: list[EnergyTable], paths: list[Path]) -> EnergyTable:
     )
 
 
-def _even_step(table: EnergyTable) -> float | None:
-    """The time from one slot to the next, if it is always about the same."""
-    if table.times is None or len(table.times) < 2:
-        return None
-    steps = np.diff(table.times)
-    steps = steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
-    # Seconds since 1970 are exact only to a fifth of a microsecond.
-    step = float(f"{np.mean(steps.round(6) if table.clock else steps):.9g}")
-    is_even = np.all(abs(steps - step) < 0.25 * step)
-    return step if step > 0 and is_even else None
+def _read_at_each_change(
+    args: argparse.Namespace, feed: Feed
+) -> Generator[Block, None, str | None]:
+    """The slots of a table or a compressed log, which cannot be read a piece at a time.
+
+    It returns the kind of a file that turns out to be another, as a header may be a log's.
+    """
+
+    def read() -> str | EnergyTable:
+        kind = _kind_of_files(args)
+        if kind == "iq" or (kind == "sweeps" and not is_gzip(feed.path)):
+            return kind
+        return _read_whole(args, kind).dated_table()
+
+    def part(table: EnergyTable, slots: slice) -> Iterator[Block]:
+        if (energies := table.energies[:, slots]).size:
+            times = None if table.times is None else table.times[slots]
+            yield Block(replace(table, energies=energies, times=times), args.slot_seconds)
+
+    last = None
+    n_given = 0
+    for table in feed.readings(read, [feed.path], SWEEP_PATIENCE):
+        if isinstance(table, str):
+            return table
+        if last is not None and not _continues(table, last, n_given):
+            yield from part(last, slice(n_given, None))
+            feed.note_replacement()
+            n_given = 0
+        if table.energies.shape[1] > 1:  # The last slot may be unfinished, and the first its bins.
+            yield from part(table, slice(n_given, -1))
+        last = table
+        n_given = table.energies.shape[1] - 1
+    if last is not None:
+        yield from part(last, slice(n_given, None))
+    return None
 
 
-def _load_samples(args: argparse.Namespace) -> Source:
-    opened = (read_iq(path, **given(args, FOR_READ_IQ)) for path in args.files)
-    # A shell pattern names both files of a SigMF pair, which are one receiver.
-    recordings = tuple({recording.path.resolve(): recording for recording in opened}.values())
-    slowest = min(recordings, key=lambda recording: recording.sample_rate_hz or 0)
-    rate_hz = slowest.sample_rate_hz
-    n_samples = _slot_samples(args, slowest)
-    slot_seconds = n_samples / rate_hz if rate_hz else None
-    options = {"remove_dc": args.remove_dc, "progress": True}
-    if len(recordings) > 1:
-        if args.n_bands is not None:
-            raise ValueError(f"--n-bands takes one recording, got {len(recordings)}")
-        slot_seconds = args.slot_seconds or slot_seconds or 1.0  # With no rate, it refuses.
-        table = aligned_energies(
-            recordings, slot_seconds, start_seconds=args.start_seconds, **options
-        )
-        if args.start_seconds is None and all(r.clock == "UTC" for r in recordings):
-            table = replace(table, clock="UTC")
-        return Source(args.files, table, slot_seconds, None, recordings)
-    if args.n_bands is not None:
-        table = slowest.subband_energies(n_samples, args.n_bands, window="hann", **options)
-    else:
-        energies = np.atleast_2d(slowest.energies(n_samples, **options))
-        name = slowest.path.stem
-        labels = [name] if len(energies) == 1 else [f"{name}[{k}]" for k in range(len(energies))]
-        times = np.arange(energies.shape[1]) * slot_seconds if slot_seconds else None
-        table = EnergyTable(energies, times, tuple(labels), doubts=slowest.doubts)
-    return Source(args.files, table, slot_seconds, n_samples, recordings)
+def _continues(table: EnergyTable, last: EnergyTable, n_slots: int) -> bool:
+    if n_slots and not np.array_equal(table.labels, last.labels):
+        raise ValueError("the table's sensors or bins have changed; watch it anew")
+    now = table.energies[:, :n_slots]
+    before = last.energies[:, :n_slots]
+    return not n_slots or np.array_equal(now, before, equal_nan=True)
 
 
-def _slot_samples(args: argparse.Namespace, recording: Recording) -> int:
-    if args.n_samples is not None:
-        return check_count("--n-samples", args.n_samples)
-    n_bands = 1 if args.n_bands is None else check_count("--n-bands", args.n_bands)
-    rate_hz = recording.sample_rate_hz
-    if args.slot_seconds is None:
-        n_samples = default_samples(recording.n_total_samples, rate_hz, n_bands)
-    elif rate_hz is None:
-        raise ValueError(f"{recording.path.name} states no rate; give --sample-rate-hz or -n")
-    elif not 0.5 < args.slot_seconds * rate_hz < recording.n_total_samples + 0.5:
+def _follow_log(args: argparse.Namespace, feed: Feed) -> Iterator[Block]:
+    """The sweeps of a pipe or a plain file. A pipe is taken for a log unless it has a datatype."""
+    if misplaced := list(given(args, _OPTIONS["iq"])):
         raise ValueError(
-            f"--slot-seconds must be from one sample, {1 / rate_hz:g} s, to the whole recording, "
-            f"{recording.n_total_samples / rate_hz:g} s, got {args.slot_seconds:g}"
+            f"{flag(misplaced[0])} is for samples; from a pipe they need --datatype, "
+            "such as cu8 for rtl_sdr"
         )
-    else:
-        n_samples = round(args.slot_seconds * rate_hz)
-    multiple = 1 if args.n_bands is None else 2 * n_bands
-    return max(n_samples // multiple, 1) * multiple
+    _check_options(args, "sweeps")
+    return map(Block, _as_one_log(follow_sweeps(feed.pieces(SWEEP_PATIENCE), args.unit)))
+
+
+def _as_one_log(tables: Iterable[EnergyTable]) -> Iterator[EnergyTable]:
+    """With the bins of the first, and with its clock across changes of summer time."""
+    first = printed = shift = None
+    told = set[str]()
+    for table in tables:
+        first = first or table
+        doubts = list(table.doubts)
+        if not np.array_equal(table.labels, first.labels):
+            doubts.append("some sweeps have other bins than the first; what they lack is missing")
+            table = replace(table, energies=on_bins(table, np.asarray(first.labels)))
+        if table.times is not None and table.times.dtype.kind == "M":
+            printed = np.append(table.times[:0] if printed is None else printed[-2:], table.times)
+            steady = with_steady_clock(replace(table, times=printed, doubts=()))
+            shifts = np.asarray(steady.times) - printed
+            n_new = len(table.times)
+            if shift is not None:
+                shifts += shift - shifts[-n_new - 1]
+            table = replace(table, times=table.times + shifts[-n_new:])
+            shift = shifts[-1]
+            doubts += steady.doubts
+        for doubt in doubts:  # Each kind is told once, whatever its numbers.
+            if (kind := re.sub(r"[\d,]", "", doubt)) not in told:
+                told.add(kind)
+                warn(doubt)
+        yield table

@@ -13,8 +13,8 @@ from cssense.cli import options
 from cssense.cli.bursts import BurstLog
 from cssense.cli.deciding import Decisions
 from cssense.cli.feeds import SAMPLE_PATIENCE, SWEEP_PATIENCE, Feed, stop_on_signals
-from cssense.cli.live import follow
 from cssense.cli.report import Report
+from cssense.cli.sources import read_blocks
 from cssense.cli.terminal import show
 
 _MOST_NAMED = 40
@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="what sense takes; - is standard input")
+    add("files", nargs=1, type=Path, metavar="FILE", help="what sense takes; - is standard input")
     add(
         "--pfa",
         type=float,
@@ -61,12 +61,13 @@ def run(args: argparse.Namespace) -> None:
     decisions = None
     bursts = None
     with stop_on_signals() as stop:
-        feed = Feed(args.file.expanduser(), stop, args.idle_seconds)
+        feed = Feed(args.files[0].expanduser(), stop, args.idle_seconds)
         try:
-            for slots in follow(args, feed):
-                decisions = decisions or Decisions(args, slots, plan)
-                bursts = bursts or BurstLog(decisions.names, slots.slot_seconds)
-                _print(bursts.add(*decisions.update(slots.table.energies), slots.table.times), args)
+            for block in read_blocks(args, feed):
+                decisions = decisions or Decisions(args, block, plan)
+                bursts = bursts or BurstLog(decisions.names, block.slot_seconds)
+                busy, known = decisions.update(block.table.energies)
+                _print(bursts.add(busy, known, block.dated_table().times), args)
         finally:  # Also an error in the input loses no burst.
             _print(bursts.close() if bursts else [], args)
     if decisions is not None:
