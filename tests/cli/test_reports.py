@@ -52,17 +52,20 @@ def test_an_outage_ends_a_burst_and_counts_for_nothing(log, bursts, channels, op
 
 
 @pytest.mark.parametrize(
-    ("start", "jump"),
-    [("2026-10-25T01:00", -3600), ("2026-11-01T00:00", -3600), ("2026-03-29T00:00", 3600)],
+    ("zone", "start", "jump"),
+    [
+        ("Europe/Berlin", "2026-10-25T01:00", -3600),
+        ("America/New_York", "2026-11-01T00:00", -3600),
+        ("Europe/Berlin", "2026-03-29T00:00", 3600),
+    ],
     ids=["autumn in Europe", "autumn in America", "spring"],
 )
-def test_a_change_of_summer_time_is_put_right_with_a_note(log, bursts, watch, start, jump):
+def test_a_change_of_summer_time_is_put_right_in_a_zone(log, bursts, watch, zone, start, jump):
     name = log(60 * MINUTES + jump * (MINUTES >= 120), abs(MINUTES - 119.5) < 20, start=start)
-    rows, [note] = bursts(name)
-    assert lengths(rows) == [2400]
-    assert "summer time" in note
-    _, found, err = watch(name, "--channels", "plan.csv", "--idle-seconds", 0)
-    assert (lengths(found), "summer time" in err) == ([2400], True)
+    rows, warnings = bursts(name, "--time-zone", zone)
+    assert (lengths(rows), warnings) == ([2400], [])
+    _, found, err = watch(name, "--time-zone", zone, "--channels", "plan.csv", "--idle-seconds", 0)
+    assert (lengths(found), "warning" in err) == ([2400], False)
 
 
 def test_no_burst_ends_before_it_starts_if_a_clock_is_set_back_by_day(log, bursts):
@@ -99,7 +102,7 @@ def test_logs_are_joined_in_time_whatever_their_order(log, channels, sense):
 def test_hourly_logs_are_joined_across_the_repeated_hour(log, bursts):
     hour, busy = 60 * MINUTES[:60], [MINUTES[:60] >= 50, MINUTES[:60] < 10]
     names = [log(hour, busy[k], f"{k}.csv", "2026-10-25T02:00") for k in range(2)]
-    assert lengths(bursts(*names)[0]) == [1200]
+    assert lengths(bursts(*names, "--time-zone", "Europe/Berlin")[0]) == [1200]
 
 
 def test_a_channel_gets_the_wide_bins_that_overlap_it(log, channels, sense):

@@ -56,7 +56,7 @@ def read_samples(args: argparse.Namespace) -> Block:
     slot_seconds = n_samples / rate_hz if rate_hz else None
     if len(recordings) > 1:  # With no rate, aligning them refuses any length.
         return _aligned(args, recordings, args.slot_seconds or slot_seconds or 1.0)
-    options = {"remove_dc": args.remove_dc, "progress": True}
+    options = given(args, ("remove_dc",)) | {"progress": True}
     if args.n_bands is not None:
         table = slowest.subband_energies(n_samples, args.n_bands, window="hann", **options)
         return Block(table, slot_seconds, n_samples, None, recordings)

@@ -1,22 +1,22 @@
 """From the files on the command line to blocks of slots, for ``sense`` and ``watch`` alike."""
 
 import argparse
-import re
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cssense._base.checks import check_count, check_positive
+from cssense._base.doubts import Doubt
 from cssense._base.results import warn
 from cssense.cli.block import Block
 from cssense.cli.feeds import SWEEP_PATIENCE, Feed
-from cssense.cli.options import FOR_READ_IQ, FOR_TABLES, flag, given
+from cssense.cli.options import FOR_CLOCK, FOR_READ_IQ, FOR_TABLES, flag, given
 from cssense.cli.samples import follow_samples, read_samples
 from cssense.io import EnergyTable, read_energies, read_sweeps
 from cssense.io.arrays import is_array_file
-from cssense.io.clock import join_in_time, on_bins, with_steady_clock
+from cssense.io.clock import join_in_time, on_bins
 from cssense.io.files import existing_file, report
 from cssense.io.kinds import file_kind
 from cssense.io.samples.reader import with_sigmf_suffix
@@ -27,8 +27,11 @@ _KINDS = {"iq": "I/Q samples", "energies": "a table of energies", "sweeps": "swe
 _OPTIONS = {
     "iq": (*FOR_READ_IQ, "n_samples", "slot_seconds", "n_bands", "remove_dc", "start_seconds"),
     "energies": (*FOR_TABLES, "slot_seconds"),
-    "sweeps": ("unit", "slot_seconds", "row_kind"),
+    "sweeps": ("unit", "slot_seconds", "row_kind", *FOR_CLOCK),
 }
+_OTHER_BINS = Doubt(
+    "other bins", "some sweeps have other bins than the first; what they lack is missing"
+)
 
 
 def read_blocks(args: argparse.Namespace, feed: Feed | None = None) -> Iterator[Block]:
@@ -90,7 +93,7 @@ def _read_table(args: argparse.Namespace, kind: str) -> EnergyTable:
     if kind == "sweeps":
         if args.row_kind == "sensor":
             raise ValueError("--row-kind sensor does not apply to sweeps")
-        return read_sweeps(paths, unit=args.unit, progress=True)
+        return read_sweeps(paths, unit=args.unit, **given(args, FOR_CLOCK), progress=True)
     tables = [read_energies(path, **given(args, FOR_TABLES), progress=True) for path in paths]
     if len(tables) == 1:
         return tables[0]
@@ -178,31 +181,17 @@ def _follow_log(args: argparse.Namespace, feed: Feed) -> Iterator[Block]:
             "such as cu8 for rtl_sdr"
         )
     _check_options(args, "sweeps")
-    return map(Block, _as_one_log(follow_sweeps(feed.pieces(SWEEP_PATIENCE), args.unit)))
-
-
-def _as_one_log(tables: Iterable[EnergyTable]) -> Iterator[EnergyTable]:
-    """With the bins of the first, and with its clock across changes of summer time."""
-    first = printed = shift = None
+    first = None
     told = set[str]()
-    for table in tables:
+    pieces = feed.pieces(SWEEP_PATIENCE)
+    for table in follow_sweeps(pieces, args.unit, **given(args, FOR_CLOCK)):
         first = first or table
         doubts = list(table.doubts)
         if not np.array_equal(table.labels, first.labels):
-            doubts.append("some sweeps have other bins than the first; what they lack is missing")
+            doubts.append(_OTHER_BINS)
             table = replace(table, energies=on_bins(table, np.asarray(first.labels)))
-        if table.times is not None and table.times.dtype.kind == "M":
-            printed = np.append(table.times[:0] if printed is None else printed[-2:], table.times)
-            steady = with_steady_clock(replace(table, times=printed, doubts=()))
-            shifts = np.asarray(steady.times) - printed
-            n_new = len(table.times)
-            if shift is not None:
-                shifts += shift - shifts[-n_new - 1]
-            table = replace(table, times=table.times + shifts[-n_new:])
-            shift = shifts[-1]
-            doubts += steady.doubts
-        for doubt in doubts:  # Each kind is told once, whatever its numbers.
-            if (kind := re.sub(r"[\d,]", "", doubt)) not in told:
-                told.add(kind)
+        for doubt in doubts:
+            if doubt.code not in told:
+                told.add(doubt.code)
                 warn(doubt)
-        yield table
+        yield Block(table)
