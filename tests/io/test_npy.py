@@ -54,5 +54,12 @@ def test_header_that_claims_an_absurd_size_is_refused(tmp_path):
     with (tmp_path / "x.npy").open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**9, 10**9)}
         np.lib.format.write_array_header_1_0(file, header)
-    with pytest.raises(ValueError, match="needs 8,000,000,000,000,000,000 bytes"):
+    with pytest.raises(ValueError, match="cut off or damaged"):
         read_energies(tmp_path / "x.npy")
+
+
+def test_array_that_is_cut_off_is_refused(tmp_path):
+    np.save(path := tmp_path / "x.npy", ENERGIES)
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(ValueError, match="cut off or damaged"):
+        read_energies(path)

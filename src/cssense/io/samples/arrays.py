@@ -8,7 +8,7 @@ import numpy as np
 
 from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray
-from cssense.io.arrays import mat, npy
+from cssense.io.arrays import map_npy, mat
 from cssense.io.samples.datatype import Datatype
 from cssense.io.samples.filenames import tuning_from_name
 from cssense.io.samples.recording import Capture, Recording
@@ -22,18 +22,17 @@ _FREQUENCY = re.compile(r"f_?c|(cent(er|re)|carrier)_?freq(uency)?", re.IGNORECA
 
 def read_npy(path: Path) -> Recording:
     """Open an array in place."""
-    shape, order, dtype, offset = npy.read_header(path)
-    datatype = _datatype(dtype)
-    long_axis = _long_axis(shape)
-    n_channels = int(np.prod(shape)) // shape[long_axis]
+    mapped = map_npy(path)
+    datatype = _datatype(mapped.dtype)
+    by_sample = np.moveaxis(mapped, _long_axis(mapped.shape), 0)
+    n_channels = mapped.size // len(by_sample)
     doubts = list[Doubt]()
     store: SampleStore
-    if n_channels == 1 or (long_axis == 0) == (order == "C"):
-        spans = [(offset, int(np.prod(shape)) * dtype.itemsize)]
+    if by_sample.flags.c_contiguous:  # The channels are interleaved, as in a raw file.
+        spans = [(mapped.offset, mapped.nbytes)]
         store = SampleStore.from_spans(path, datatype, n_channels, spans, doubts)
     else:
-        mapped = np.memmap(path, dtype, "r", offset, shape, order)
-        store = ArrayStore.of(path, datatype, np.moveaxis(mapped, long_axis, 0))
+        store = ArrayStore.of(path, datatype, by_sample)
     frequency_hz, rate_hz = tuning_from_name(path.stem, doubts)
     return Recording(path, store, rate_hz, (Capture(0, frequency_hz),), doubts=tuple(doubts))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cssense._base.checks import check_finite, check_positive, scalar
 from cssense._base.doubts import ArgumentError
-from cssense.io.arrays import is_array_file, npy
+from cssense.io.arrays import is_array_file, is_npy
 from cssense.io.files import PathLike, as_path, existing_file, first_bytes, naming, report
 from cssense.io.foreign import refuse_other_formats
 from cssense.io.samples import arrays, raw, sdriq, sigmf, wav
@@ -97,7 +97,7 @@ def _open(path: Path, datatype: str | None, name: str | None) -> Recording:
         raise ValueError("samples are read in place, so unpack this compressed file first")
     if suffix == sigmf.COLLECTION:
         raise ValueError(sigmf.describe_collection(path))
-    if name is not None and not (is_archive or (is_array and not npy.is_npy(path))):
+    if name is not None and not (is_archive or (is_array and not is_npy(path))):
         raise ValueError(f"name is only for SigMF archives and MATLAB files, got {name!r}")
     is_described = suffix in (sigmf.META, sigmf.ARCHIVE, sdriq.SUFFIX)
     if datatype is not None and (is_described or is_array or has_sample_header(path)):
@@ -105,7 +105,7 @@ def _open(path: Path, datatype: str | None, name: str | None) -> Recording:
             f"it states its own sample type, so leave out datatype={datatype!r}", "datatype"
         )
     if is_array:
-        return arrays.read_npy(path) if npy.is_npy(path) else arrays.read_mat(path, name)
+        return arrays.read_npy(path) if is_npy(path) else arrays.read_mat(path, name)
     if is_sdriq or suffix == sdriq.SUFFIX:
         return sdriq.read_sdriq(path)
     if datatype is None and suffix in (sigmf.META, sigmf.DATA):

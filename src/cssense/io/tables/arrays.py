@@ -4,15 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
+from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray
-from cssense.io.arrays import mat, npy
+from cssense.io.arrays import is_npy, map_npy, mat
 from cssense.io.tables.columns import Column
 
 
 def read_columns(path: Path, name: str | None, slot_axis: int | None) -> list[Column]:
     """The lines of one array along its slot axis, or else MATLAB's vectors side by side."""
-    if npy.is_npy(path):
-        return _lines(npy.read_array(path), slot_axis)
+    if is_npy(path):
+        mapped = map_npy(path)
+        check_memory(f"an array of shape {mapped.shape}", mapped.nbytes + 16 * mapped.size)
+        # Reading the map itself would crash if a logger wrote the file anew meanwhile.
+        return _lines(np.load(path, allow_pickle=False), slot_axis)
     variables = mat.read_variables(path)
     arrays = {key: array for key, array in variables.items() if array.size > 1} or variables
     vectors = {key: array for key, array in arrays.items() if array.ndim == 1}
