@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from cssense._base.results import SensingWarning
+from cssense._base.doubts import SensingWarning
 
 
 @pytest.fixture(scope="session")

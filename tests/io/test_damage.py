@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from cssense._base.results import SensingWarning
+from cssense._base.doubts import SensingWarning
 from cssense.io import aligned_energies, read_energies, read_iq, read_sweeps
 from cssense.io.kinds import file_kind
 

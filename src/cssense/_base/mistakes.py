@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cssense._base.doubts import Doubt, warn
 from cssense._base.frames import is_plainly_slots
-from cssense._base.results import warn
 from cssense._base.types import FloatArray
 
 # Levels in dB lie below the first of these. Their noise has a deviation between the other two, as
@@ -33,10 +33,11 @@ _CLEAR = 4.0
 def warn_if_transposed(name: str, shape: tuple[int, ...]) -> None:
     """For a caller that has nothing else to tell the number of sensors by."""
     if len(shape) > 1 and is_plainly_slots(*shape[-2:]):
-        warn(
+        text = (
             f"{name} of shape {shape} are taken as {shape[-2]} rows of {shape[-1]} slots; if the "
             "slots are in the rows, transpose them"
         )
+        warn(Doubt("transposed", text))
 
 
 def warn_if_decibels(name: str, energies: FloatArray, floor: ArrayLike | None = None) -> None:
@@ -49,7 +50,8 @@ def warn_if_decibels(name: str, energies: FloatArray, floor: ArrayLike | None = 
         sign = "their noise leans to the low side as that of levels in dB does"
     else:
         return
-    warn(f"{name} must be linear, but {sign}; if they are in dB, pass 10 ** (levels / 10)")
+    text = f"{name} must be linear, but {sign}; if they are in dB, pass 10 ** (levels / 10)"
+    warn(Doubt("decibels", text))
 
 
 def _is_floor_in_db(energies: FloatArray, floor: float) -> bool:

@@ -159,9 +159,9 @@ def with_steady_clock(
     if table.times is None or table.times.dtype.kind != "M" or table.time_zone:
         return table
     steps = np.diff(table.times)
-    n_back = np.sum(steps < -_MINUTE)
-    n_on = np.sum(steps > 0 * _MINUTE)
-    is_newest_first = n_back > max(n_on, 1)
+    n_back = np.count_nonzero(steps < -_MINUTE)
+    n_on = np.count_nonzero(steps > 0 * _MINUTE)
+    is_newest_first = n_back > n_on and n_back > 1
     slots = np.flatnonzero(~np.isnat(table.times))[:: -1 if is_newest_first else 1]
     times = table.times.copy()
     doubts = list(table.doubts)

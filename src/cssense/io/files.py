@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from cssense._base.doubts import ArgumentError
-from cssense._base.results import warn
+from cssense._base.doubts import ArgumentError, Doubt, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 # Measurements shrink 3 to 15 times when compressed. Small files may shrink as much as they like.
@@ -45,13 +44,15 @@ def naming(path: Path) -> Iterator[None]:
     """Put the file's name in front of the message of any `ValueError` about its content."""
     try:
         yield
+    except FileNotFoundError:
+        raise
     except ArgumentError as error:
         raise ArgumentError(f"{path.name}: {error}", *error.keywords) from None
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
 
 
-def report(subject: str, doubts: Sequence[str]) -> None:
+def report(subject: str, doubts: Sequence[Doubt]) -> None:
     """Issue one warning for all the doubts of a call."""
     if doubts:
-        warn(f"{subject}: {'; '.join(doubts)}")
+        warn(doubts[0].about(subject), *doubts[1:])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_finite
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
 from cssense._base.writing import whole_file
 from cssense.io.files import PathLike, as_path
 from cssense.io.samples.blocks import block_length
@@ -87,10 +87,11 @@ def write_annotations(
         if not beside.exists():
             _link(beside, data_path)
     if (n_headers := sum("core:header_bytes" in capture for capture in captures)) > 1:
-        warn(
+        text = (
             f"{target.name} has core:header_bytes in {n_headers} captures. That is valid, but "
             "sigmf-python reads the samples of such a file wrongly"
         )
+        warn(Doubt("header bytes", text))
     return target
 
 

@@ -5,7 +5,7 @@ import re
 import tarfile
 from pathlib import Path, PurePosixPath
 
-from cssense._base.doubts import Doubt
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense.io.files import first_bytes
 from cssense.io.samples.recording import Recording
 from cssense.io.samples.sigmf_meta import MAX_METADATA_BYTES, Metadata
@@ -17,13 +17,18 @@ ARCHIVE = ".sigmf"
 COLLECTION = ".sigmf-collection"
 
 
+class NoMetadataError(ArgumentError, FileNotFoundError):
+    """Half of a pair is missing, and the other can still be read as raw samples."""
+
+
 def read_pair(path: Path) -> Recording:
     """Open a recording from the path of its metadata or of its data."""
     meta_path = _sibling(path, META)
     if not meta_path.is_file():
-        raise FileNotFoundError(
+        raise NoMetadataError(
             f"{path.name} has no metadata: there is no file {meta_path}; "
-            "give datatype to read it as raw samples"
+            "give datatype to read it as raw samples",
+            "datatype",
         )
     _check_size(meta_path.stat().st_size)
     metadata = Metadata.parse(meta_path.read_bytes())

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from cssense._base.doubts import ArgumentError
-from cssense._base.results import warn
+from cssense._base.doubts import ArgumentError, Doubt, warn
 from cssense.io.clock import NO_TIME, check_clock, with_steady_clock
 from cssense.io.sweeps.reader import FIRST_LINES, holds_sweeps, parse_sweeps
 from cssense.io.sweeps.rtl_power import band_of
@@ -40,7 +39,7 @@ def follow_sweeps(
         except ValueError:
             if table is None:
                 raise
-            warn("a sweep is cut off or damaged, and is left out")
+            warn(Doubt("damaged sweep", "a sweep is cut off or damaged, and is left out"))
             continue
         table = with_steady_clock(table, time_zone, last_time)
         if table.times is not None and table.times.dtype.kind == "M":
