@@ -7,7 +7,7 @@ import numpy as np
 from cssense._base.doubts import Doubt
 from cssense.io.files import PathLike, existing_file, naming, report
 from cssense.io.tables.frequencies import frequency_in, unit_in
-from cssense.io.tables.header import is_units
+from cssense.io.tables.sheet import is_units
 from cssense.io.text.cells import decimal_marks, is_number, to_number
 from cssense.io.text.dialect import Dialect
 from cssense.io.text.lines import Lines
