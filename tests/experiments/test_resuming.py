@@ -124,7 +124,7 @@ def test_a_numba_function_is_known_by_its_source(tmp_path):
     assert study(tmp_path, Applied(numba.njit(double))).auc == first.auc
 
 
-def test_a_private_cache_and_unseeded_draws_do_not_make_it_another_study(tmp_path):
+def test_a_private_cache_does_not_make_it_another_study(tmp_path):
     class Counting(cs.Detector):
         _calls = 0
 
@@ -132,9 +132,35 @@ def test_a_private_cache_and_unseeded_draws_do_not_make_it_another_study(tmp_pat
             Counting._calls += 1
             return average(energies)
 
-    coins = Applied(lambda x: np.random.default_rng().random(x.shape))
-    for name, detector in (("cache", Counting()), ("coins", coins)):
-        assert study(tmp_path / name, detector).auc == study(tmp_path / name, detector).auc
+    assert study(tmp_path, Counting()).auc == study(tmp_path, Counting()).auc
+
+
+def dithered(seed):
+    return Applied(lambda x: GAIN * x + np.random.default_rng(seed).normal(0, 1e-3, x.shape))
+
+
+def test_a_detector_that_draws_without_a_seed_gets_no_checkpoint_to_outlive_an_edit(
+    tmp_path, monkeypatch
+):
+    detectors = {"sound": cs.EnergyDetector(), "dithered": dithered(None)}
+    for gain in (1, -1):
+        monkeypatch.setitem(globals(), "GAIN", gain)
+        with pytest.raises(ValueError, match=r"own result, but 'dithered' gave.*from a seed"):
+            cs.evaluate(cs.Scenario(2), detectors, n_trials=2500, rng=0, checkpoint=tmp_path)
+    assert not any(tmp_path.iterdir())
+
+
+def test_with_a_seed_it_resumes_and_an_edit_is_refused(tmp_path, monkeypatch):
+    assert study(tmp_path, dithered(0)).auc == study(tmp_path, dithered(0)).auc
+    monkeypatch.setitem(globals(), "GAIN", -1)
+    with pytest.raises(ValueError, match="stored trials now give other results"):
+        study(tmp_path, dithered(0))
+
+
+def test_a_network_that_is_drawn_without_the_given_generator_gets_no_checkpoint(tmp_path):
+    options = {"network": lambda rng: cs.random_network(10, 0.3), "n_rounds": 1}
+    with pytest.raises(ValueError, match="draw from the given rng"):
+        study(tmp_path, scenario=cs.Scenario(), **options)
 
 
 @pytest.mark.parametrize("has_hard_links", [True, False])

@@ -6,6 +6,7 @@ from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
 import cssense as cs
+from cssense.testing import check_detector
 
 SCENARIO, GRAPH = cs.Scenario(), cs.random_network(10, 0.2, rng=0)
 FEW = {"n_trials": 200, "n_slots": 5, "pfa": 0.2, "rng": 0}
@@ -34,11 +35,10 @@ def test_pipelines_alone_need_no_network_of_the_study():
     assert table["undecided"][0] == 0 < table["undecided"][1]
 
 
-def test_a_pipeline_that_knows_another_floor_says_so():
-    louder = cs.Scenario(noise_power=4)
-    for pipeline in (trained(SCENARIO), cs.DCSSPipeline(None, cs.WSED(), noise=SCENARIO.noise)):
-        with pytest.warns(cs.SensingWarning, match="another noise floor than the scenario"):
-            cs.evaluate(louder, {"d": pipeline}, **FEW)
+def test_a_floor_that_is_too_low_shows_in_the_measured_pfa():
+    pipeline = cs.DCSSPipeline(None, cs.EnergyDetector(), noise=SCENARIO.noise)
+    roc = cs.evaluate(cs.Scenario(noise_power=4), {"d": pipeline}, **FEW)["d"]
+    assert roc.operating_point.pfa == 1
 
 
 def test_a_pipeline_at_a_centre_is_no_curve_over_rounds():
@@ -62,10 +62,16 @@ def test_a_trained_pipeline_is_refused_for_other_slot_lengths_and_a_function_is_
     over, options = {"n_samples": [6, 24]}, {"n_trials": 4000, "n_slots": 1, "pfa": 0.1, "rng": 0}
     with pytest.raises(ValueError, match=r"pass a function f\(scenario\)"):
         cs.sweep(SCENARIO, {"d": trained(SCENARIO)}, over, **options)
-    with pytest.raises(ValueError, match="calibrated on slots of about 12 samples, got 24"):
-        cs.evaluate(cs.Scenario(n_samples=24), {"d": trained(SCENARIO)}, **options)
     table = cs.sweep(SCENARIO, {"d": lambda here: trained(here, pfa=0.1)}, over, **options)
     np.testing.assert_allclose(table["own_pfa"], 0.1, atol=0.035)
+
+
+def test_a_pipeline_that_was_calibrated_on_samples_is_refused_for_another_slot_length():
+    trial = SCENARIO.simulate(400, samples=True, rng=1)
+    pipeline = cs.DCSSPipeline(None, cs.EnergyDetector(), pfa=0.2)
+    pipeline.calibrate(trial.samples, trial.busy, n_samples=12)
+    with pytest.raises(ValueError, match="calibrated on slots of 12 samples, got 24"):
+        cs.evaluate(cs.Scenario(n_samples=24), {"d": pipeline}, **FEW)
 
 
 def test_a_trained_pipeline_says_that_it_was_taught_another_snr():
@@ -82,23 +88,34 @@ def test_a_fixed_floor_is_refused_for_other_slot_lengths_and_warned_of_for_other
 
 
 @pytest.mark.parametrize(
-    ("detector", "what"),
+    ("detector", "over", "what"),
     [
-        (cs.KnownParameterDetector(3, 0.1, 0.1), "SNR"),
-        (cs.KnownParameterDetector(-8, 0.3, 0.1), "alpha"),
-        (cs.baselines.WeightedDetector(np.linspace(-9, 0, 10)), "SNR"),
-        (cs.baselines.ChairVarshneyDetector(SCENARIO.sensor_snr_db), "SNR"),
+        (cs.KnownParameterDetector(3, 0.1, 0.1), {"snr_db": [-8, 0]}, "SNR"),
+        (cs.KnownParameterDetector(-3, 0.3, 0.1), {"primary_user__alpha": [0.1, 0.3]}, "chain"),
+        (cs.KnownParameterDetector(3, 0.1, 0.1), {"snr_db": [-8], "d__alpha": [0.1, 0.2]}, "SNR"),
+        (cs.baselines.WeightedDetector(np.linspace(-9, 0, 10)), {"snr_db": [-8, 0]}, "SNR"),
+        (cs.baselines.ChairVarshneyDetector(SCENARIO.sensor_snr_db), {"snr_db": [-8, 0]}, "SNR"),
+        (cs.KOutOfN(2, local=cs.baselines.WeightedDetector(3)), {"snr_db": [-8, 0]}, "SNR"),
     ],
 )
-def test_a_detector_that_was_told_another_scenario_says_so(detector, what):
-    with pytest.warns(cs.SensingWarning, match=f"was told another {what} than"):
-        cs.sweep(SCENARIO, {"d": detector}, {"snr_db": [-8]}, **FEW)
+def test_a_detector_that_was_told_what_a_sweep_changes_says_so_once(detector, over, what):
+    with pytest.warns(cs.SensingWarning) as caught:
+        cs.sweep(SCENARIO, {"d": detector}, over, **FEW)
+    assert len(caught) == 1
+    assert str(caught[0].message).count(f"'d' was told one {what}, and the sweep changes") == 1
+
+
+def test_each_detector_that_is_left_behind_is_named():
+    bounds = {f"b{k}": cs.KnownParameterDetector(k, 0.1, 0.1) for k in range(8)}
+    with pytest.warns(cs.SensingWarning) as caught:
+        cs.sweep(SCENARIO, bounds, {"snr_db": [-8, 0]}, **FEW)
+    assert all(f"{name!r} was told" in str(caught[0].message) for name in bounds)
 
 
 def test_a_function_makes_the_true_bound_at_each_point():
     bounds = {"made": cs.KnownParameterDetector.for_scenario}
-    bounds["told"] = cs.KnownParameterDetector(-8, 0.1, 0.1)
-    made, told = cs.sweep(SCENARIO, bounds, {"snr_db": [-8]}, **FEW)["auc"]
+    bounds["told"] = cs.KnownParameterDetector(0, 0.1, 0.1)
+    made, told = cs.sweep(SCENARIO, bounds, {("snr_db", "told__snr_db"): [-8]}, **FEW)["auc"]
     assert made == told
     with pytest.raises(TypeError, match="must return a detector or a pipeline"):
         cs.evaluate(SCENARIO, {"d": lambda scenario: None}, **FEW)
@@ -120,16 +137,14 @@ class Cheat(cs.Detector):
         return energies.max(axis=-2, keepdims=True) + 0 * energies
 
 
-@pytest.mark.parametrize("network", [GRAPH, lambda rng: GRAPH], ids=["one graph", "drawn"])
-def test_a_detector_that_reads_sensors_out_of_its_reach_is_named(network):
+def test_check_detector_names_a_detector_that_reads_sensors_out_of_its_reach():
     class Fair(Cheat):
         def score(self, energies, average):
             return average(energies)
 
-    with pytest.warns(cs.SensingWarning, match="^'cheat': it reads sensors[^']*$"):
-        cs.evaluate(
-            SCENARIO, {"cheat": Cheat(), "fair": Fair()}, network=network, n_rounds=1, **FEW
-        )
+    check_detector(Fair())
+    with pytest.raises(AssertionError, match="reads another sensor's row"):
+        check_detector(Cheat())
 
 
 @pytest.mark.slow

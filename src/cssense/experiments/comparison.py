@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from cssense._base.checks import check_probability, check_type, scalar
-from cssense._base.results import gathered_warnings, warn
+from cssense._base.doubts import warn
 from cssense._base.types import FloatArray
-from cssense.experiments.roc import ROC
+from cssense.experiments.roc import ROC, normal_limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,21 +52,19 @@ def compare(
     for roc in rocs.values():
         check_type("each of rocs", roc, ROC, "a ROC")
     pfa = scalar("pfa", check_probability("pfa", pfa))
-    z = special.ndtri((1 + scalar("confidence", check_probability("confidence", confidence))) / 2)
+    z = normal_limit(confidence)
 
-    with gathered_warnings() as doubts:
-        pds = np.array([roc.pd_at(pfa) for roc in rocs.values()])
-        limits = np.array([roc.pd_interval(pfa, confidence) for roc in rocs.values()])
-        shifts = [_shifts(roc, pfa, z) for roc in rocs.values()]
+    pds, lows, highs = np.transpose([roc._pd_with_limits(pfa, z) for roc in rocs.values()])
+    shifts = [_shifts(roc, pfa, z) for roc in rocs.values()]
     best = int(np.argmax(np.nan_to_num(pds, nan=-1)))
     errors = np.array([_error_of_difference(own, shifts[best]) for own in shifts])
-    for doubt in doubts[:1]:
-        warn(doubt)
+    with_fewest = min(rocs.values(), key=lambda roc: len(roc.idle_scores))
+    warn(*with_fewest._too_few_for(pfa))
     differences = pds - pds[best]
     columns = {
         "pd": pds,
-        "pd_low": limits[:, 0],
-        "pd_high": limits[:, 1],
+        "pd_low": lows,
+        "pd_high": highs,
         "difference": differences,
         "difference_low": differences - z * errors,
         "difference_high": differences + z * errors,

@@ -9,12 +9,12 @@ import networkx as nx
 import numpy as np
 
 from cssense._base.checks import check_jobs, check_probability, scalar
+from cssense._base.doubts import Doubt, warn
 from cssense._base.memory import check_memory
 from cssense._base.progress import progress_bar
-from cssense._base.results import warn
 from cssense._base.types import Seed
 from cssense.energy import NoiseFloor
-from cssense.experiments.doubts import find_doubts
+from cssense.experiments.doubts import unfair_comparisons, unfinished_screening
 from cssense.experiments.resuming import Blocks, Unfinished, open_blocks
 from cssense.experiments.roc import ROC
 from cssense.experiments.study import Entry, Study
@@ -23,6 +23,7 @@ from cssense.experiments.trials import Plan
 from cssense.network import FusionCentre, Links, MovingNetwork
 
 Network: TypeAlias = nx.Graph | MovingNetwork | FusionCentre
+_N_SLOTS = 150
 
 
 def evaluate(
@@ -30,7 +31,7 @@ def evaluate(
     detectors: Mapping[str, Entry],
     *,
     n_trials: int,
-    n_slots: int = 150,
+    n_slots: int = _N_SLOTS,
     network: Network | Callable[[np.random.Generator], Any] | None = None,
     range_m: float | None = None,
     n_rounds: int | None = None,
@@ -58,7 +59,8 @@ def evaluate(
         ``.samples``.
     detectors
         Names, each with a detector, a whole pipeline, or a function ``f(scenario)`` that makes
-        one. A pipeline keeps its own settings, and takes the study's floor only if it cannot decide
+        one. Pass a function for whatever is told facts of the scenario, or is trained on it. A
+        pipeline keeps its own settings, and takes the study's floor only if it cannot decide
         without one.
     n_trials, n_slots
         The number of trials, and the slots in each: the scored one and its past.
@@ -85,7 +87,8 @@ def evaluate(
     precision
         Stop early, once every 95 % interval for Pd at `pfa` is within plus or minus this.
     checkpoint
-        A folder for finished blocks. The same call resumes from it, and any other is refused.
+        A folder for finished blocks. The same call resumes from it, and any other is refused. So
+        is a detector that does not repeat its own result, as one that draws without a seed.
     progress
         Show a bar, on a terminal only.
     n_jobs
@@ -100,11 +103,11 @@ def evaluate(
     >>> {name: round(float(roc.pd_at(0.01)), 1) for name, roc in rocs.items()}
     {'ED': 0.8, 'WSED': 0.9}
     """
-    plan = Plan.checked(scenario, n_trials, n_slots, rng)
-    n_jobs = check_jobs(n_jobs)
-    study = Study.checked(
-        plan,
+    rocs, doubts = run_study(
+        scenario,
         detectors,
+        n_trials=n_trials,
+        n_slots=n_slots,
         network=network,
         range_m=range_m,
         n_rounds=n_rounds,
@@ -112,29 +115,57 @@ def evaluate(
         noise=noise,
         pfa=pfa,
         sensor=sensor,
+        delay=delay,
+        precision=precision,
+        checkpoint=checkpoint,
+        progress=progress,
+        rng=rng,
+        n_jobs=n_jobs,
     )
+    warn(*doubts)
+    return rocs
+
+
+def run_study(
+    scenario: Any,
+    detectors: Mapping[str, Entry],
+    *,
+    n_trials: int,
+    n_slots: int = _N_SLOTS,
+    pfa: float = 0.01,
+    delay: bool = False,
+    precision: float | None = None,
+    checkpoint: str | os.PathLike[str] | None,
+    progress: bool,
+    rng: Seed,
+    n_jobs: int | None = None,
+    **of_engines: Any,
+) -> tuple[dict[str, ROC], list[Doubt]]:
+    """`evaluate`, with its doubts in place of a warning."""
+    plan = Plan.checked(scenario, n_trials, n_slots, rng)
+    n_jobs = check_jobs(n_jobs)
+    study = Study.checked(plan, detectors, pfa=pfa, **of_engines)
     if precision is not None:
         precision = scalar("precision", check_probability("precision", precision))
     n_bytes = BYTES_PER_TRIAL * float(plan.n_trials) * len(detectors)
     check_memory(f"the scores of {plan.n_trials:,} trials", n_bytes)
 
-    blocks = open_blocks(study, bool(delay), n_jobs, checkpoint, has_seed=rng is not None)
+    blocks = Blocks(study, bool(delay), n_jobs)
+    if checkpoint is not None:
+        blocks = open_blocks(study, bool(delay), n_jobs, checkpoint, has_seed=rng is not None)
     while True:
         try:
             totals, rocs = _add_up(blocks, precision, pfa, progress)
             break
-        except Unfinished:
-            blocks = blocks.reopened()
-    doubts = [*blocks.doubts, *totals.doubts(list(detectors))]
+        except Unfinished as unfinished:
+            blocks = unfinished.blocks.reopened()
+    doubts = [*blocks.doubts, *totals.doubts()]
     if not blocks.read_only:  # These doubts do not apply to another release's numbers.
-        doubts += find_doubts(study, list(detectors))
+        doubts += [*unfair_comparisons(study), *unfinished_screening(study)]
     if precision is not None and not _is_precise(rocs, precision, pfa):
-        doubts.append(
-            f"n_trials={plan.n_trials} did not reach precision={precision:g} at pfa={pfa:g}"
-        )
-    if doubts:
-        warn("; ".join(doubts))
-    return dict(zip(detectors, rocs, strict=True))
+        text = f"n_trials={plan.n_trials} did not reach precision={precision:g} at pfa={pfa:g}"
+        doubts.append(Doubt("imprecise", text, "n_trials"))
+    return dict(zip(detectors, rocs, strict=True)), doubts
 
 
 def _add_up(

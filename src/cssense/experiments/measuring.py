@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from cssense._base.results import warn
 from cssense.detectors.base import is_covariance_only, reach_of
 from cssense.energy import PIECE_SAMPLES
 from cssense.experiments.trials import Plan
@@ -39,17 +38,6 @@ def draw_inputs(
         next(remaining) if engine.detector.needs_samples else Slots.of(trial.energies)
         for engine in engines
     ]
-
-
-def warn_of_unseen_flaws(scenario: Any, engines: list[Engine]) -> None:
-    """A comparison would be unfair if only some of its detectors met the flaws."""
-    if not (isinstance(scenario, Scenario) and any(e.detector.needs_samples for e in engines)):
-        return
-    if flaws := [name for name in ("faults", "impulses", "rounding_db") if getattr(scenario, name)]:
-        warn(
-            f"the scenario's {' and '.join(flaws)} change the reported energies only, so detectors "
-            "that work on samples do not see them"
-        )
 
 
 def _from_scenario(

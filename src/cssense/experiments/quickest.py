@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_count, check_jobs, check_probability, check_type, require
+from cssense._base.doubts import Doubt, warn
 from cssense._base.progress import progress_bar
-from cssense._base.results import warn
 from cssense._base.types import FloatArray, Seed
 from cssense.detectors import Detector
 from cssense.experiments.delays import MOST_OPEN, PILOT_SIZE, find_horizon, memory_slots
-from cssense.experiments.doubts import find_doubts
+from cssense.experiments.doubts import unfair_comparisons
 from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.study import BUSY, CANNOT_DECIDE, Study
 from cssense.experiments.table import SweepTable
@@ -80,13 +80,14 @@ def quickest_detection(
     plan = Plan.checked(scenario, check_count("n_trials", n_trials, minimum=2), 1, rng)
     study = Study.checked(plan, detectors, **options)
     n_jobs = check_jobs(n_jobs)
-    doubts = list(find_doubts(study, list(detectors), has_length=False))
+    doubts = list(unfair_comparisons(study))
     rows: list[dict[str, Any]] = []
     with progress_bar(progress, "Points", len(targets) * len(detectors), "point") as advance:
         for target in targets.tolist():
             for row, (name, engine) in enumerate(zip(detectors, study.engines, strict=True)):
                 on_graphs = (0,) * (row in study.on_graphs)
-                alone = replace(study, engines=[replace(engine, pfa=target)], on_graphs=on_graphs)
+                engines = [replace(engine, pfa=target)]
+                alone = replace(study, names=[name], engines=engines, on_graphs=on_graphs)
                 start = memory_slots(engine.detector) if change_slot is None else change_slot
                 idle, busy = (_all_waits(alone, start, state, n_jobs) for state in (False, True))
                 cells = _mean("false_alarm_slots", idle + 1) | _mean("mean_delay_slots", busy)
@@ -95,11 +96,9 @@ def quickest_detection(
                 advance(1)
     endless = (r for r in rows if np.isnan(r["false_alarm_slots"] + r["mean_delay_slots"]))
     if names := ", ".join(dict.fromkeys(repr(row["detector"]) for row in endless)):
-        doubts.append(
-            f"some trials of {names} ended without an alarm, so their mean is unknown and is NaN"
-        )
-    if doubts:
-        warn("; ".join(doubts))
+        text = f"some trials of {names} ended without an alarm, so their mean is unknown and is NaN"
+        doubts.append(Doubt("no alarm", text))
+    warn(*doubts)
     return SweepTable.of_rows(rows)
 
 

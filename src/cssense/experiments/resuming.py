@@ -1,11 +1,12 @@
 """A study's blocks, from a checkpoint that passes as the same study's, or else computed.
 
 Other settings are refused. Their description cannot see all that a user's code or an upgrade may
-change, so in those two cases the first and the last stored block are run again too.
+change, so in those two cases the first and the last stored block are run again too. That proves
+something only of a study that repeats its own result, so no other gets a checkpoint.
 """
 
-import copy
 import functools
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,12 +14,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from cssense._base.doubts import ArgumentError, Doubt
+from cssense._base.storing import earlier
 from cssense._base.types import BoolArray
-from cssense.detectors import EMMWSED, Detector
 from cssense.energy import NoiseFloor
-from cssense.experiments.checkpoint import Checkpoint
+from cssense.experiments.checkpoint import Checkpoint, is_earlier, read_manifest, write_manifest
 from cssense.experiments.delays import Span, find_span
-from cssense.experiments.doubts import parts_of
 from cssense.experiments.fingerprint import Fingerprint, library
 from cssense.experiments.runner import Block, run_blocks
 from cssense.experiments.study import Study
@@ -28,12 +29,16 @@ from cssense.pipeline.engine import Engine
 
 # Processors differ in the last digits of a score, and the single-precision phases in the seventh.
 _TOLERANCE = 1e-5
-# Before this version of the checkpoints, the default threshold was a closed form or the path.
-_LEARNT_SINCE = 4
+# The trials that are run twice before a checkpoint is made: this share of a block, or so many.
+_REPEATED_SHARE = 0.02
+_FEWEST_REPEATED = 4
 
 
 class Unfinished(Exception):
     """A checkpoint of another release lacks a block."""
+
+    def __init__(self, blocks: "StoredBlocks") -> None:
+        self.blocks = blocks
 
 
 class Blocks:
@@ -43,9 +48,8 @@ class Blocks:
         self.study = study
         self.delay = delay
         self.n_jobs = n_jobs
-        self.store: Checkpoint | None = None
         self.read_only = False
-        self.doubts = list[str]()
+        self.doubts = list[Doubt]()
 
     @functools.cached_property
     def span(self) -> Span | None:
@@ -55,127 +59,116 @@ class Blocks:
     @property
     def ranks_by_score(self) -> list[bool]:
         """That of each detector, as it was when its blocks were computed."""
-        detectors = [engine.detector for engine in self.study.engines]
-        if self.read_only and self.store is not None and self.store.version < _LEARNT_SINCE:
-            detectors = [_with_closed_form(detector) for detector in detectors]
-        return [detector.ranks_by_score for detector in detectors]
+        return [engine.detector.ranks_by_score for engine in self.study.engines]
+
+    def get(self, indices: range) -> Iterator[Block]:
+        """These blocks, in any order."""
+        for _, block in self._computed(list(indices)):
+            yield block
+
+    def _computed(self, indices: list[int]) -> Iterator[tuple[int, Block]]:
+        compute = functools.partial(compute_block, self.study, self.span)
+        return run_blocks(compute, indices, self.n_jobs)
+
+
+class StoredBlocks(Blocks):
+    """Those of a study with a checkpoint."""
+
+    def __init__(self, study: Study, delay: bool, n_jobs: int, store: Checkpoint) -> None:
+        super().__init__(study, delay, n_jobs)
+        self.store = store
 
     def get(self, indices: range) -> Iterator[Block]:
         """The stored blocks, then the others."""
         missing = []
         for index in indices:
-            if self.store is not None and (block := self.store.load(index)) is not None:
+            if (block := self.store.load(index)) is not None:
                 yield block
             elif self.read_only:
-                raise Unfinished
+                raise Unfinished(self)
             else:
                 missing.append(index)
         if missing:
-            compute = functools.partial(compute_block, self.study, self.span)
-            for index, block in run_blocks(compute, missing, self.n_jobs):
-                if self.store is not None:
-                    self.store.save(index, block)
+            for index, block in self._computed(missing):
+                self.store.save(index, block)
                 yield block
 
-    def attach(self, folder: str | os.PathLike[str], has_seed: bool) -> None:
-        """Take on a checkpoint, and without a seed of its own, the checkpoint's."""
-        fingerprint = Fingerprint()
-        settings = _settings(self.study, fingerprint)
-        settings |= {"delay": self.delay, "seed": self.study.plan.seed}
-        store = self.store = Checkpoint(folder, {"settings": settings, "library": library()})
-        stored = store.manifest["settings"]
-        if not has_seed:
-            settings["seed"] = stored["seed"]
-        if store.version < _LEARNT_SINCE:
-            settings, stored = _without_thresholds([settings, stored])
+    def check_settings(self, settings: dict[str, Any], stored: dict[str, Any]) -> None:
+        """Refuse a checkpoint whose description is another."""
         if changed := [name for name, value in settings.items() if stored.get(name) != value]:
             self._refuse(f"different: {', '.join(changed)}")
-        self.study = replace(self.study, plan=replace(self.study.plan, seed=stored["seed"]))
-        if store.version == 1:
-            self.read_only = True
-            return
-        is_upgraded = store.manifest["library"] != library()
-        if (fingerprint.is_complete and not is_upgraded) or self._repeats_blocks(store):
+
+    def check_results(self, has_users_code: bool) -> None:
+        """Refuse stored trials that now give other results. After an upgrade, only read them."""
+        is_upgraded = self.store.manifest["library"] != library()
+        if not (has_users_code or is_upgraded) or self._repeats_blocks():
             return
         if not is_upgraded:
             self._refuse("stored trials now give other results")
         self.read_only = True
-        self.doubts.append(
-            f"checkpoint {str(folder)!r} holds the numbers of other versions of cssense or "
-            "NumPy, and its trials now give other results"
-            + (
-                ""
-                if fingerprint.is_complete
-                else "; if your own code has changed, use a new folder"
-            )
+        text = (
+            f"checkpoint {str(self.store.folder)!r} holds the numbers of other versions of cssense "
+            "or NumPy, and its trials now give other results"
         )
+        advice = "; if your own code has changed, use a new folder" if has_users_code else ""
+        self.doubts.append(Doubt("other versions", text + advice, "checkpoint"))
 
-    def reopened(self) -> "Blocks":
+    def reopened(self) -> "StoredBlocks":
         """After `Unfinished`: the same study from its start, in a folder within the checkpoint."""
-        assert self.store is not None
-        blocks = Blocks(self.study, self.delay, self.n_jobs)
-        blocks.attach(self.store.folder / "again", has_seed=True)
-        if blocks.store is not None and blocks.store.is_new:
-            blocks.doubts.append(
+        folder = self.store.folder / "again"
+        is_new = read_manifest(folder) is None
+        blocks = open_blocks(self.study, self.delay, self.n_jobs, folder, has_seed=True)
+        if is_new:
+            text = (
                 f"checkpoint {str(self.store.folder)!r} was left unfinished by another release, so "
                 "the study was run from its start; the old blocks are kept but not used"
             )
+            blocks.doubts.append(Doubt("run again", text, "checkpoint"))
         return blocks
 
-    def _repeats_blocks(self, store: Checkpoint) -> bool:
+    def _repeats_blocks(self) -> bool:
         """Whether the first and the last stored block come out as they did."""
-        indices = store.indices()
-        for index in sorted({*indices[:1], *indices[-1:]}):
-            if (stored := store.load(index)) is None:
-                continue
-            compute = functools.partial(compute_block, self.study, self.span, index)
-            again = compute()
-            differs = _differing_detectors(stored, again)
-            # Unseeded draws in a user's code differ from run to run, and prove nothing.
-            if differs.any() and (differs & ~_differing_detectors(again, compute())).any():
-                return False
-        return True
+        indices = self.store.indices()
+        ends = {index: self.store.load(index) for index in (*indices[:1], *indices[-1:])}
+        return all(block is None or self._repeats(index, block) for index, block in ends.items())
+
+    def _repeats(self, index: int, stored: Block) -> bool:
+        return not differing_detectors(stored, compute_block(self.study, self.span, index)).any()
 
     def _refuse(self, reason: str) -> NoReturn:
-        assert self.store is not None
-        raise ValueError(
+        raise ArgumentError(
             f"checkpoint {str(self.store.folder)!r} is from other settings ({reason}); "
-            "repeat those, or use a new folder"
+            "repeat those, or use a new folder",
+            "checkpoint",
         )
 
 
 def open_blocks(
-    study: Study, delay: bool, n_jobs: int, folder: str | os.PathLike[str] | None, *, has_seed: bool
-) -> Blocks:
-    """The blocks of a study, with a checkpoint if there is a `folder`."""
-    blocks = Blocks(study, delay, n_jobs)
-    if folder is not None:
-        blocks.attach(folder, has_seed)
+    study: Study, delay: bool, n_jobs: int, folder: str | os.PathLike[str], *, has_seed: bool
+) -> StoredBlocks:
+    """The blocks of a study in `folder`. A study with no seed of its own takes the stored one."""
+    fingerprint = Fingerprint()
+    settings = _settings(study, fingerprint) | {"delay": delay, "seed": study.plan.seed}
+    has_users_code = not fingerprint.is_complete
+    if (manifest := read_manifest(folder)) is None:
+        if has_users_code:
+            _check_repeatable(study)
+        manifest = write_manifest(folder, {"settings": settings, "library": library()})
+    stored = manifest["settings"]
+    if not has_seed:
+        settings["seed"] = stored["seed"]
+    study = replace(study, plan=replace(study.plan, seed=settings["seed"]))
+    blocks: StoredBlocks
+    if is_earlier(manifest):
+        blocks = earlier("checkpoints").blocks_of(study, delay, n_jobs, folder, manifest)
+    else:
+        blocks = StoredBlocks(study, delay, n_jobs, Checkpoint(folder, manifest))
+    blocks.check_settings(settings, stored)
+    blocks.check_results(has_users_code)
     return blocks
 
 
-def _without_thresholds(described: Any) -> Any:
-    """So that an earlier checkpoint fits today's default, and the earlier default by its name."""
-    if isinstance(described, list):
-        return [_without_thresholds(item) for item in described]
-    if not isinstance(described, dict):
-        return described
-    return {
-        name: _without_thresholds(item)
-        for name, item in described.items()
-        if not (name == "threshold" and item in ("learnt", "exact", "path"))
-    }
-
-
-def _with_closed_form(detector: Detector) -> Detector:
-    earlier = copy.deepcopy(detector)
-    for part in parts_of(earlier):
-        if isinstance(part, EMMWSED):
-            part.threshold = "exact"
-    return earlier
-
-
-def _differing_detectors(one: Block, other: Block) -> BoolArray:
+def differing_detectors(one: Block, other: Block) -> BoolArray:
     """For each detector, whether its results differ. All do, if the trials differ."""
     differs = np.full(len(one["score"]), not np.array_equal(one["busy"], other["busy"]))
     for name in one.keys() & {"score", "p_value", "decision", "delays"}:
@@ -186,8 +179,24 @@ def _differing_detectors(one: Block, other: Block) -> BoolArray:
     return differs
 
 
+def _check_repeatable(study: Study) -> None:
+    """Refuse a study whose first trials give other results when they are run a second time."""
+    n_trials = max(math.ceil(_REPEATED_SHARE * study.plan.size(0)), _FEWEST_REPEATED)
+    study = replace(study, plan=study.plan.cut_to(n_trials))
+    differs = differing_detectors(compute_block(study, None, 0), compute_block(study, None, 0))
+    if differs.any():
+        names = ", ".join(repr(study.names[row]) for row in np.flatnonzero(differs))
+        raise ArgumentError(
+            f"checkpoint needs a study that repeats its own result, but {names} gave other numbers "
+            "on the same trials a second time; in your detector, make each random generator from "
+            "a seed where it is used, and in your scenario or network draw from the given rng; or "
+            "leave out checkpoint",
+            "checkpoint",
+        )
+
+
 def _settings(study: Study, fingerprint: Fingerprint) -> dict[str, Any]:
-    """All that decides the numbers. A study of version 1 must keep the description that it had."""
+    """All that decides the numbers. Stored checkpoints hold this, so it must not change."""
     plan = study.plan
     engines = study.engines
     describe = fingerprint.describe

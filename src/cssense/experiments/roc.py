@@ -16,7 +16,7 @@ from cssense._base.checks import (
     check_states,
     scalar,
 )
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
 from cssense._base.types import AnyArray, FloatArray, IntArray
 
 # A threshold that fewer idle trials exceed is mostly chance.
@@ -131,22 +131,15 @@ class ROC:
 
     def pd_at(self, pfa: ArrayLike) -> FloatArray:
         """Pd at the threshold whose measured Pfa is the largest that does not exceed `pfa`."""
+        pfa = check_probability("pfa", pfa)
+        warn(*self._too_few_for(pfa))
         return self._pd(self._false_alarms(pfa))
 
     def pfa_at(self, pd: ArrayLike) -> FloatArray:
         """Pfa at the highest threshold whose measured Pd is at least `pd`."""
-        pd = check_probability("pd", pd)
-        idle, busy = self._ordered
-        if not (len(idle) and len(busy)):
-            return pd * np.nan
-        n_missed = np.floor((1 - pd) * len(busy) + 1e-9).astype(int)
-        n_alarms = len(idle) - np.searchsorted(idle, busy[np.minimum(n_missed, len(busy) - 1)])
-        if min(n_missed.min(), n_alarms.min()) < MIN_FALSE_ALARMS:
-            warn(
-                f"pfa_at rests on {n_missed.min()} misses and {n_alarms.min()} false alarms, and "
-                f"needs {MIN_FALSE_ALARMS} of each: raise n_trials"
-            )
-        return (n_alarms / len(idle))[()]  # type: ignore[no-any-return]
+        pfa, doubts = self._pfa_at(check_probability("pd", pd))
+        warn(*doubts)
+        return pfa
 
     def pd_interval(
         self, pfa: ArrayLike, confidence: float = 0.95
@@ -156,18 +149,11 @@ class ROC:
         Pd is uncertain because busy trials are few, and because the threshold comes from few idle
         ones. Each gives a Wilson interval, and their half-widths are added in quadrature.
         """
-        z = special.ndtri(
-            (1 + scalar("confidence", check_probability("confidence", confidence))) / 2
-        )
-        n_alarms = self._false_alarms(pfa)
-        n_idle = max(len(self.idle_scores), 1)
-        pd = self._pd(n_alarms)
-        spread = z * np.sqrt(n_alarms * (1 - n_alarms / n_idle))
-        by_threshold = self._pd(np.floor(n_alarms - spread)), self._pd(np.ceil(n_alarms + spread))
-        by_trials = wilson_interval(pd, max(len(self.busy_scores), 1), z)
-        low = pd - np.hypot(pd - by_threshold[0], pd - by_trials[0])
-        high = pd + np.hypot(by_threshold[1] - pd, by_trials[1] - pd)
-        return np.maximum(low, 0), np.minimum(high, 1)
+        z = normal_limit(confidence)
+        pfa = check_probability("pfa", pfa)
+        warn(*self._too_few_for(pfa))
+        _, low, high = self._pd_with_limits(pfa, z)
+        return low, high
 
     def curve(self, n_points: int = 200) -> tuple[FloatArray, FloatArray]:
         """Pfa and Pd at up to `n_points` thresholds, spaced for both linear and log axes."""
@@ -232,14 +218,46 @@ class ROC:
             raise ValueError("delays were not measured: call evaluate(..., delay=True)")
         return self.delays
 
-    def _false_alarms(self, pfa: ArrayLike) -> FloatArray:
-        pfa = check_probability("pfa", pfa)
-        if np.any(pfa < self.min_pfa):
-            warn(
-                f"{len(self.idle_scores)} idle trials are too few for pfa={pfa.min():g}, "
-                f"which needs {MIN_FALSE_ALARMS / pfa.min():.0f}: raise n_trials"
-            )
+    def _too_few_for(self, pfa: FloatArray | float) -> list[Doubt]:
+        lowest = float(np.min(pfa, initial=1))
+        if lowest >= self.min_pfa:
+            return []
+        text = (
+            f"{len(self.idle_scores)} idle trials are too few for pfa={lowest:g}, "
+            f"which needs {MIN_FALSE_ALARMS / lowest:.0f}: raise n_trials"
+        )
+        return [Doubt("few idle trials", text, "n_trials")]
+
+    def _false_alarms(self, pfa: FloatArray | float) -> FloatArray:
         return np.asarray(np.floor(pfa * len(self.idle_scores) + 1e-9))
+
+    def _pfa_at(self, pd: FloatArray) -> tuple[FloatArray, list[Doubt]]:
+        idle, busy = self._ordered
+        if not (len(idle) and len(busy)):
+            return pd * np.nan, []
+        n_missed = np.floor((1 - pd) * len(busy) + 1e-9).astype(int)
+        n_alarms = len(idle) - np.searchsorted(idle, busy[np.minimum(n_missed, len(busy) - 1)])
+        pfa = (n_alarms / len(idle))[()]
+        if min(n_missed.min(), n_alarms.min()) >= MIN_FALSE_ALARMS:
+            return pfa, []
+        text = (
+            f"pfa_at rests on {n_missed.min()} misses and {n_alarms.min()} false alarms, and "
+            f"needs {MIN_FALSE_ALARMS} of each: raise n_trials"
+        )
+        return pfa, [Doubt("few errors", text, "n_trials")]
+
+    def _pd_with_limits(
+        self, pfa: FloatArray | float, z: float
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        n_alarms = self._false_alarms(pfa)
+        n_idle = max(len(self.idle_scores), 1)
+        pd = self._pd(n_alarms)
+        spread = z * np.sqrt(n_alarms * (1 - n_alarms / n_idle))
+        by_threshold = self._pd(np.floor(n_alarms - spread)), self._pd(np.ceil(n_alarms + spread))
+        by_trials = wilson_interval(pd, max(len(self.busy_scores), 1), z)
+        low = pd - np.hypot(pd - by_threshold[0], pd - by_trials[0])
+        high = pd + np.hypot(by_threshold[1] - pd, by_trials[1] - pd)
+        return pd, np.maximum(low, 0), np.minimum(high, 1)
 
     def _pd(self, n_alarms: FloatArray) -> FloatArray:
         """Pd at the lowest threshold that at most `n_alarms` idle trials exceed."""
@@ -250,6 +268,12 @@ class ROC:
         missed = np.searchsorted(busy, idle[np.maximum(rank, 0)], "right")
         pd: FloatArray = (len(busy) - missed * (rank >= 0)) / len(busy)
         return pd
+
+
+def normal_limit(confidence: float) -> float:
+    """The standard errors to either side of an estimate that hold the truth so often."""
+    confidence = scalar("confidence", check_probability("confidence", confidence))
+    return float(special.ndtri((1 + confidence) / 2))
 
 
 def _share(part: float, whole: float) -> float:

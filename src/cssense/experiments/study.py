@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cssense._base.checks import check_choice, check_count, check_positive, check_type, scalar
+from cssense._base.doubts import ArgumentError
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.detectors import Detector, Verdict
 from cssense.detectors.base import uses_builtin_tracker
 from cssense.detectors.sliding import SlidingDetector
 from cssense.energy import NoiseFloor, check_noise
 from cssense.experiments.graphs import Graphs, mixing_of
-from cssense.experiments.measuring import draw_inputs, warn_of_unseen_flaws
+from cssense.experiments.measuring import draw_inputs
 from cssense.experiments.trials import Plan, Purpose
 from cssense.network import Links
 from cssense.network.centre import Reports
@@ -25,7 +26,6 @@ from cssense.pipeline import DCSSPipeline
 from cssense.pipeline.dcss import check_pipeline
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.origin import check_slot_length, white_low_level
 from cssense.simulation import Scenario, Trial
 from cssense.simulation.scenario import can_pool
 
@@ -68,6 +68,7 @@ class Study:
     """The engines whose indices are `on_graphs` run on a new graph in each trial."""
 
     plan: Plan
+    names: list[str]
     engines: list[Engine]
     sensor: int | None
     graphs: Graphs | None = None
@@ -106,11 +107,10 @@ class Study:
         is_bare = [not isinstance(entry, DCSSPipeline) for entry in made]
         on_graphs = tuple(np.flatnonzero(is_bare).tolist()) if graphs else ()
         sensor = None if sensor is None else check_count("sensor", sensor, minimum=0)
-        study = cls(plan, engines, sensor, graphs, on_graphs)
+        study = cls(plan, list(detectors), engines, sensor, graphs, on_graphs)
         if hasattr(plan.scenario, "n_sensors"):
             study._check_size(plan.scenario.n_sensors)
         _check_slot_length(plan.scenario, engines)
-        warn_of_unseen_flaws(plan.scenario, engines)
         return study
 
     def run_block(self, index: int, n_wanted: int) -> tuple[Truth, list[Outcome]]:
@@ -221,19 +221,18 @@ def made_for(scenario: Any, name: str, entry: Entry) -> Any:
 
 def _check_slot_length(scenario: Any, engines: list[Engine]) -> None:
     """Refuse a calibration that was made on slots of another length."""
-    for calibration in (engine.calibration for engine in engines):
-        if isinstance(scenario, Scenario) and calibration and calibration.origin:
-            mean = np.asarray(scenario.noise.mean)
-            dof = np.asarray(scenario.noise.dof)
-            low = np.full(scenario.n_sensors, mean) * white_low_level(float(dof))
-            check_slot_length(calibration.origin, scenario.n_samples, scenario._dof, low)
+    for engine in engines:
+        if isinstance(scenario, Scenario) and engine.calibration is not None:
+            engine.calibration.check_slot_length(scenario.n_samples)
 
 
 def _check_graphs(network: Any, range_m: float | None) -> Graphs | None:
     if range_m is None:
         return Graphs(network, None) if callable(network) else None
     if network is not None:
-        raise ValueError("range_m makes the network, so network must be None, got both")
+        raise ArgumentError(
+            "range_m makes the network, so network must be None, got both", "range_m", "network"
+        )
     return Graphs(None, scalar("range_m", check_positive("range_m", range_m)))
 
 

@@ -3,25 +3,23 @@
 import itertools
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cssense._base.checks import check_count, check_probability, check_type, scalar
+from cssense._base.doubts import Doubt, warn
 from cssense._base.progress import progress_bar
-from cssense._base.results import gathered_warnings, warn
+from cssense._base.storing import earlier
 from cssense._base.types import Seed
-from cssense.experiments.checkpoint import first_version_seed, point_folder, sweep_seed
-from cssense.experiments.evaluation import evaluate
-from cssense.experiments.graphs import RandomGraphs
+from cssense.experiments.checkpoint import is_earlier, point_folder, read_manifest, sweep_seed
+from cssense.experiments.evaluation import run_study
 from cssense.experiments.points import arguments_at
-from cssense.experiments.roc import ROC
+from cssense.experiments.roc import ROC, normal_limit
 from cssense.experiments.study import Entry
 from cssense.experiments.table import SweepTable
 from cssense.experiments.trials import draw_seed
-
-# Each point may word the same doubt with other numbers.
-_MOST_DOUBTS = 6
 
 
 def sweep(
@@ -74,37 +72,48 @@ def sweep(
     points = _grid(over)
     seed = draw_seed(rng)
     protected_pd = scalar("protected_pd", check_probability("protected_pd", protected_pd))
-    with gathered_warnings() as messages:
-        calls = [arguments_at(point, scenario, detectors, options) for point in points]
+    calls = []
+    doubts = list[Doubt]()
+    for point in points:
+        call, of_settings = arguments_at(point, scenario, detectors, options)
+        calls.append(call)
+        doubts += of_settings
     frame = _frame_of(frame_samples, points[0], calls)
     if checkpoint is not None and rng is None:
         seed = sweep_seed(checkpoint, seed)
     rows = []
-    doubts = dict.fromkeys(messages)
     with progress_bar(progress, "Sweep", len(points), "point") as advance:
         for index, (point, call) in enumerate(zip(points, calls, strict=True)):
             folder = None if checkpoint is None else point_folder(checkpoint, index)
-            with gathered_warnings() as messages:
-                rocs = _evaluate({**call, "checkpoint": folder, "rng": seed}, rng is None)
-                for name, roc in rocs.items():
-                    row = _row(point, name, roc, call.get("pfa", 0.01))
-                    if frame is not None:
-                        row |= _framed(roc, call["scenario"].n_samples / frame, protected_pd)
-                    rows.append(row)
-            doubts.update(dict.fromkeys(messages))
+            rocs, of_study = _run_point(call | {"rng": seed}, folder, has_seed=rng is not None)
+            doubts += of_study
+            pfa = float(call.get("pfa", 0.01))
+            for name, roc in rocs.items():
+                doubts += roc._too_few_for(pfa)
+                row = _row(point, name, roc, pfa)
+                if frame is not None:
+                    row |= _framed(roc, call["scenario"].n_samples / frame, protected_pd)
+                rows.append(row)
             advance(1)
-    if doubts:
-        warn("; ".join(list(doubts)[:_MOST_DOUBTS]))
+    warn(*_first_of_each_kind(doubts))
     return SweepTable.of_rows(rows)
 
 
-def _evaluate(call: dict[str, Any], has_no_seed: bool) -> dict[str, ROC]:
-    """A point of checkpoint version 1 has a seed of its own, and one graph for a connectivity."""
-    if call["checkpoint"] is not None and first_version_seed(call["checkpoint"]) is not None:
-        if isinstance(call.get("network"), RandomGraphs):
-            call |= {"network": call["network"](call["rng"]), "sensor": call["sensor"] or 0}
-        call["rng"] = None if has_no_seed else call["rng"]
-    return evaluate(**call, progress=False)
+def _run_point(
+    call: dict[str, Any], folder: Path | None, *, has_seed: bool
+) -> tuple[dict[str, ROC], list[Doubt]]:
+    manifest = None if folder is None else read_manifest(folder)
+    if manifest is not None and is_earlier(manifest):
+        call = earlier("checkpoints").point_arguments(call, manifest, has_seed)
+    return run_study(**call, checkpoint=folder, progress=False)
+
+
+def _first_of_each_kind(doubts: list[Doubt]) -> Iterable[Doubt]:
+    """Each point may word the same doubt with other numbers."""
+    first = dict[str, Doubt]()
+    for doubt in doubts:
+        first.setdefault(doubt.code, doubt)
+    return first.values()
 
 
 def _grid(over: Mapping[str | tuple[str, ...], Iterable[Any]]) -> list[dict[str, Any]]:
@@ -139,20 +148,20 @@ def _frame_of(
 
 def _framed(roc: ROC, sensing_share: float, protected_pd: float) -> dict[str, float]:
     """The share of the time in which an idle channel is used, at the threshold for that Pd."""
-    with gathered_warnings():  # A Pfa too small to measure is as good as 0 here.
-        pfa = float(roc.pfa_at(protected_pd))
+    # A Pfa too small to measure is as good as 0 here, so there is no doubt.
+    pfa = float(roc._pfa_at(np.asarray(protected_pd))[0])
     idle_share = len(roc.idle_scores) / max(roc.n_trials, 1)
     throughput = (1 - sensing_share) * idle_share * (1 - pfa)
     return {"throughput": throughput, "sensing_share": sensing_share}
 
 
 def _row(point: dict[str, Any], detector: str, roc: ROC, pfa: float) -> dict[str, Any]:
-    low, high = roc.pd_interval(pfa)
+    pd, low, high = roc._pd_with_limits(pfa, normal_limit(0.95))
     row = {
         **{name: _cell(value) for name, value in point.items()},
         "detector": detector,
-        "pfa": float(pfa),
-        "pd": float(roc.pd_at(pfa)),
+        "pfa": pfa,
+        "pd": float(pd),
         "pd_low": float(low),
         "pd_high": float(high),
         "auc": roc.auc,

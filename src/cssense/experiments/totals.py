@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.experiments.delays import MOST_OPEN, Span, count_delays
 from cssense.experiments.roc import ROC
@@ -49,26 +50,26 @@ class Totals:
         self.n_open = np.zeros(shape[0], np.int64)
 
     def add(self, block: Block) -> None:
-        """Take in the next block. One of checkpoint version 1 has fewer arrays."""
+        """Take in the next block."""
         busy = block["busy"]
         n_trials = self.scores.shape[1]
         idle_places = np.s_[:, self.n_idle : self.n_idle + np.sum(~busy)]
         busy_places = np.s_[:, n_trials - self.n_busy - np.sum(busy) : n_trials - self.n_busy]
         numbers = self.n_idle + self.n_busy + np.arange(len(busy))
-        self.n_messages += block.get("n_messages", np.nan)
+        self.n_messages += block["n_messages"]
         self.n_idle = self.n_idle + np.sum(~busy)
         self.n_busy = self.n_busy + np.sum(busy)
         score = np.where(np.isnan(block["score"]), -np.inf, block["score"])
-        sureness = self._sureness(block) if "p_value" in block else np.zeros(score.shape)
+        sureness = self._sureness(block)
         for truth, (places, trials) in enumerate(((idle_places, ~busy), (busy_places, busy))):
             self.scores[places] = score[:, trials]
             self.sureness[places] = sureness[:, trials]
             self.trials[places] = numbers[trials]
             decisions = block["decision"][:, trials, None]
             self.decisions[:, truth] += np.sum(decisions == np.arange(3), axis=1)
-        self.n_one_state += int(block.get("one_state", 0))
+        self.n_one_state += int(block["one_state"])
         if "delays" in block:
-            self.n_open += block.get("open", 0)
+            self.n_open += block["open"]
             so_far = np.zeros((len(score), 0), int) if self.delays is None else self.delays
             shorter, longer = sorted([so_far, block["delays"].copy()], key=lambda a: a.shape[1])
             longer[:, : shorter.shape[1]] += shorter
@@ -99,28 +100,33 @@ class Totals:
             )
         return rocs
 
-    def doubts(self, names: list[str]) -> Iterator[str]:
+    def doubts(self) -> Iterator[Doubt]:
         """Why the results may mislead."""
         n_trials = max(self.n_idle + self.n_busy, 1)
         n_slots = self.study.plan.n_slots
         one_state = self.n_one_state / n_trials if self.n_idle and self.n_busy else 0
-        for row, (name, engine) in enumerate(zip(names, self.study.engines, strict=True)):
+        for row, name in enumerate(self.study.names):
+            engine = self.study.engines[row]
             undecided = self.decisions[row, :, UNDECIDED].sum() / n_trials
             n_bursts = self.n_open[row] + (0 if self.delays is None else self.delays[row].sum())
             if engine.detector.learning_slots and one_state > _MOST_ONE_STATE:
-                yield (
+                yield Doubt(
+                    f"one state: {name}",
                     f"{name!r} learns from earlier slots, but {one_state:.0%} of the trials show "
-                    f"it one state only: n_slots={n_slots} is too short"
+                    f"it one state only: n_slots={n_slots} is too short",
+                    "n_slots",
                 )
             elif undecided > _MOST_UNDECIDED and self.n_idle and self.n_busy:
-                yield (
+                yield Doubt(
+                    f"undecided: {name}",
                     f"{name!r} made no decision in {undecided:.0%} of the trials: it may need more "
-                    "slots, more rounds or a floor"
+                    "slots, more rounds or a floor",
                 )
             if self.n_open[row] > MOST_OPEN * n_bursts:
-                yield (
+                yield Doubt(
+                    f"open bursts: {name}",
                     f"the delays of {name!r} are too short: they leave out {self.n_open[row]} of "
-                    f"{n_bursts} bursts, which were neither found nor over when their trial ended"
+                    f"{n_bursts} bursts, which were neither found nor over when their trial ended",
                 )
 
     def _sureness(self, block: Block) -> FloatArray:

@@ -2,14 +2,14 @@
 
 import enum
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cssense._base.checks import check_count, check_energies, check_rng, check_samples, check_states
 from cssense._base.types import Seed
-from cssense.simulation import Band, Trial
+from cssense.simulation import Band, Scenario, Trial
 from cssense.simulation.drawing import Draw
 
 _BLOCK_VALUES = 1_500_000
@@ -49,6 +49,10 @@ class Plan:
     def branch(self, key: tuple[int, int], n_trials: int, n_slots: int) -> "Plan":
         """Other trials of the same scenario. The key is a block's index and a `Purpose`."""
         return Plan.checked(self.scenario, n_trials, n_slots, self.sequence(*key))
+
+    def cut_to(self, n_trials: int) -> "Plan":
+        """The plan with a short first block. A user's trials may come in whole blocks only."""
+        return replace(self, n_trials=n_trials) if isinstance(self.scenario, Scenario) else self
 
     def sequence(self, index: int, purpose: int) -> np.random.SeedSequence:
         """The seed of one kind of draw in a block."""

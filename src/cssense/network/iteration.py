@@ -16,9 +16,10 @@ from cssense._base.checks import (
     require,
     scalar,
 )
+from cssense._base.doubts import Doubt, warn
 from cssense._base.frames import labels_of, slots_last
 from cssense._base.memory import check_memory
-from cssense._base.results import ShortRepr, warn
+from cssense._base.results import ShortRepr
 from cssense._base.types import FloatArray, Seed
 from cssense.network.average import per_weight
 from cssense.network.links import Links, check_links
@@ -151,7 +152,8 @@ def consensus(
             steps.append(shaped(held()))
     converged = agree()
     if tol > 0 and not converged:
-        warn(f"consensus did not converge to tol={tol:g} in max_iter={max_iter} rounds")
+        text = f"consensus did not converge to tol={tol:g} in max_iter={max_iter} rounds"
+        warn(Doubt("no consensus", text, "max_iter"))
     n_messages = n_rounds * int(per_round) * math.prod(start.shape[1:])
     return ConsensusResult(
         shaped(held()), n_rounds, converged, n_messages, np.array(steps) if trace else None
