@@ -1,7 +1,7 @@
 """`consensus`: the iteration itself, round by round."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
 import networkx as nx
@@ -23,9 +23,9 @@ from cssense._base.results import ShortRepr
 from cssense._base.types import FloatArray, Seed
 from cssense.network.average import per_weight
 from cssense.network.links import Links, check_links
-from cssense.network.mixing import Place, RandomLinks
+from cssense.network.mixing import Place, round_by_round
 from cssense.network.topology import check_network, rows_of
-from cssense.network.weights import check_rounds, round_matrix, rounds_needed
+from cssense.network.weights import check_rounds, rounds_needed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,20 +116,8 @@ def consensus(
     largest = np.abs(total).max(axis=0)
     wanted = present.any(axis=0)
 
-    step: Callable[[FloatArray, int, bool], FloatArray]
-    if links.is_random:
-        random = RandomLinks(topology, links, max_iter, converged=False)
-        place = Place(int(check_rng(rng).integers(2**63)))
-        per_round = random.messages_per_round
-
-        def step(held: FloatArray, index: int, exact: bool) -> FloatArray:
-            return random.run(held, place, range(index, index + 1), exact=exact)
-    else:
-        matrix = round_matrix(topology, links)
-        per_round = 2 * len(topology.edges)
-
-        def step(held: FloatArray, index: int, exact: bool) -> FloatArray:
-            return np.asarray(matrix @ held)
+    mixing = round_by_round(topology, links, max_iter)
+    place = Place(int(check_rng(rng).integers(2**63))) if links.is_random else Place()
 
     def held() -> FloatArray:
         return total if weight is None else per_weight(total, weight)
@@ -144,8 +132,10 @@ def consensus(
     n_rounds = 0
     steps = [shaped(held())]
     while n_rounds < max_iter and not (tol > 0 and agree()):
-        total = step(total, n_rounds, False)
-        weight = None if weight is None else step(weight, n_rounds, True)
+        this_round = range(n_rounds, n_rounds + 1)
+        total = mixing.run(total, place, this_round, exact=False)
+        if weight is not None:
+            weight = mixing.run(weight, place, this_round, exact=True)
         n_rounds += 1
         if trace:
             check_memory("the trace", 2.0 * array.nbytes * (n_rounds if tol else max_iter))
@@ -154,7 +144,7 @@ def consensus(
     if tol > 0 and not converged:
         text = f"consensus did not converge to tol={tol:g} in max_iter={max_iter} rounds"
         warn(Doubt("no consensus", text, "max_iter"))
-    n_messages = n_rounds * int(per_round) * math.prod(start.shape[1:])
+    n_messages = n_rounds * int(mixing.messages_per_round) * math.prod(start.shape[1:])
     return ConsensusResult(
         shaped(held()), n_rounds, converged, n_messages, np.array(steps) if trace else None
     )

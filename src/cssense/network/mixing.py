@@ -5,7 +5,7 @@ would hold the same.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -105,16 +105,6 @@ class Mixing:
         ordered = -np.sort(-values, axis=-2)
         return np.where(needed < 1, np.take_along_axis(ordered, ranks, axis=-2), -np.inf)
 
-    def try_thresholds(
-        self, values: FloatArray, needed: FloatArray, place: Place, thresholds: Iterable[FloatArray]
-    ) -> FloatArray:
-        """`quantile` among some thresholds, each of which is put to a vote."""
-        found = np.full(values.shape, -np.inf)
-        for threshold in thresholds:
-            passes = self.send((values >= threshold).astype(float), place) > needed
-            found = np.where(passes, np.maximum(found, threshold), found)
-        return found
-
     def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
         """Each sensor's own value and its neighbours', along a new first axis. NaN may be sent."""
         if self.graph is not None and not self.n_rounds:
@@ -190,7 +180,11 @@ class PerfectLinks(Mixing):
         """What each sensor holds after the rounds."""
         if self._uses_power:
             return multiply(self.power, values)
-        return multiply(self.matrix, values, self.n_rounds)
+        return self.run(values, place, range(self.n_rounds), exact=True)
+
+    def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
+        """Some of the rounds. These links alter nothing, `exact` or not."""
+        return multiply(self.matrix, values, len(rounds))
 
     def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``."""
@@ -259,7 +253,11 @@ class RandomLinks(Mixing):
                 np.sum(values < middle, axis=-2, keepdims=True) + np.r_[-steps, 0, steps][:, None]
             )
             ordered = np.take_along_axis(ordered, ranks.clip(0, n - 1), axis=-2)
-        return self.try_thresholds(values, needed, place, np.split(ordered, ordered.shape[-2], -2))
+        found = np.full(values.shape, -np.inf)
+        for threshold in np.split(ordered, ordered.shape[-2], axis=-2):
+            passes = self.send((values >= threshold).astype(float), place) > needed
+            found = np.where(passes, np.maximum(found, threshold), found)
+        return found
 
     def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
         """Some of the rounds. If `exact`, what arrives is not altered."""
@@ -337,6 +335,11 @@ def _mixing_of(topology: Topology, links: Links, n_rounds: int | None) -> Mixing
     if n_rounds > _MANY_ROUNDS and links.forger is None and has_settled(topology, links, n_rounds):
         return Mixing(n_rounds, _messages_per_round(topology, links))
     check_rounds("n_rounds", n_rounds)
+    return round_by_round(topology, links, n_rounds)
+
+
+def round_by_round(topology: Topology, links: Links, n_rounds: int) -> PerfectLinks | RandomLinks:
+    """A mixing that takes no shortcut to the mean, so that its rounds can be `run` one by one."""
     if links.is_random:
         return RandomLinks(topology, links, n_rounds, converged=False)
     return PerfectLinks(topology, links, n_rounds)

@@ -41,13 +41,14 @@ def power_pays(matrix: sparse.csr_array, n_rounds: int) -> bool:
 
 def multiply(matrix: Any, values: FloatArray, n_times: int = 1) -> FloatArray:
     """Multiply the sensor axis by `matrix`, so many times. A sparse one takes two axes only."""
-    if n_times == 1 and type(matrix) is np.ndarray:
-        return matrix @ values
-    columns = np.moveaxis(values, -2, 0)
+    if n_times == 1 and (values.ndim == 2 or type(matrix) is np.ndarray):
+        product: FloatArray = matrix @ values
+        return product
+    columns = values.swapaxes(-2, 0)
     flat = columns.reshape(len(columns), -1)
     for _ in range(n_times):
         flat = matrix @ flat
-    return np.moveaxis(flat.reshape(columns.shape), 0, -2)
+    return flat.reshape(columns.shape).swapaxes(0, -2)
 
 
 def _squaring_cost(n: int, n_rounds: int) -> int:
