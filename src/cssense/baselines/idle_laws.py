@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense.detectors.tails import sample_tail, three_moment_tail
 from cssense.energy import PIECE_SAMPLES
 from cssense.network import Average
 from cssense.simulation.receiver import white_noise
@@ -52,7 +53,7 @@ class Moments(NamedTuple):
         """
         mean, variance, third = map(np.asarray, self)
         spread = np.sqrt(np.where(variance > 0, variance, np.nan))
-        return np.asarray(stats.pearson3.sf((level - mean) / spread, third / spread**3))
+        return three_moment_tail((level - mean) / spread, third / spread**3)
 
 
 class NoiseTable:
@@ -67,8 +68,8 @@ class NoiseTable:
         values = self.values
         edge = self.values[-_TAIL_SLOTS - 1]
         decay = np.mean(np.log(values[-_TAIL_SLOTS:] / edge))
-        n_above = np.maximum(len(values) - np.searchsorted(values, level), _TAIL_SLOTS)
-        return np.asarray(n_above / len(values) * np.maximum(level / edge, 1) ** (-1 / decay))
+        counted = np.maximum(sample_tail(values, level), _TAIL_SLOTS / len(values))
+        return np.asarray(counted * np.maximum(level / edge, 1) ** (-1 / decay))
 
 
 def seeded_draws(

@@ -1,4 +1,7 @@
-"""Tails of the paper's statistics on a channel that stays idle. The floor is 1."""
+"""Tails on an idle channel: from three moments, from a sample, and of the paper's statistics.
+
+The floor is 1.
+"""
 
 import functools
 from typing import Any, NamedTuple
@@ -14,6 +17,8 @@ THRESHOLDS = "learnt", *LAWS
 
 # Degrees of freedom that differ by less than this share are equal but for rounding.
 SAME_DOF = 1e-9
+# A law with less skew is Gaussian. The gamma function's argument would lose its digits.
+_LEAST_SKEW = 1.6e-5
 # A table spans these Gaussian quantiles of one slot. Beyond them, a weighted mean's tail is within
 # 1e-6 of 1, or below 1e-88.
 _TABLE_Z = -5.0, 20.0
@@ -39,6 +44,25 @@ class Dof(NamedTuple):
         return Dof(second, second if self.third is self.second else self.third[where])
 
 
+def three_moment_tail(excess: FloatArray, skew: FloatArray) -> FloatArray:
+    """P(a shifted gamma law of this `skew` is over `excess` deviations above its mean)."""
+    is_gaussian = np.abs(skew) < _LEAST_SKEW
+    if np.count_nonzero(is_gaussian):
+        skewed = three_moment_tail(excess, np.where(is_gaussian, 1, skew))
+        return np.where(is_gaussian, special.ndtr(-excess), skewed)
+    shape = 4 / np.square(skew)
+    level = np.maximum(shape + 2 * excess / skew, 0)
+    tail = np.asarray(special.gammaincc(shape, level))
+    if np.count_nonzero(is_mirrored := skew < 0):
+        return np.where(is_mirrored, special.gammainc(shape, level), tail)
+    return tail
+
+
+def sample_tail(ordered: FloatArray, level: FloatArray) -> FloatArray:
+    """The share of a sorted sample that is at least `level`."""
+    return np.asarray((len(ordered) - np.searchsorted(ordered, level)) / len(ordered))
+
+
 def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
     """P(an energy is above `level`).
 
@@ -49,9 +73,9 @@ def energy_tail(level: FloatArray, dof: Dof, law: str) -> FloatArray:
         return np.asarray(special.ndtr((1 - level) * np.sqrt(dof.second / 2)))
     if dof.third is dof.second:
         return np.asarray(special.chdtrc(dof.second, np.maximum(level, 0) * dof.second))
-    lean = np.square(dof.second / dof.third)
-    shape = dof.second / np.square(lean)
-    return np.asarray(special.chdtrc(shape, np.maximum(1 + (level - 1) * lean, 0) * shape))
+    spread = np.sqrt(2 / dof.second)
+    skew = 2 * spread * np.square(dof.second / dof.third)
+    return three_moment_tail((level - 1) / spread, skew)
 
 
 def weighted_mean_tail(level: FloatArray, shares: FloatArray, dof: Dof, law: str) -> FloatArray:

@@ -90,15 +90,15 @@ def score_slots(
     spread = np.sqrt(variance)
     skew = np.clip(third / plain * spread / plain, 1e-4, 4)
     excess = ((score - mean)[..., None] - histogram[0][..., None, :]) / spread[..., None]
-    tails = _tail(excess, skew[..., None])
+    tails = _rough_tail(excess, skew[..., None])
     p_value = np.minimum(np.sum(tails * histogram[1][..., None, :], axis=-1), 1)
     return Scores(score, p_value, found.filtered)
 
 
-def _tail(excess: FloatArray, skew: FloatArray) -> FloatArray:
-    """P(a gamma law of this skew is `excess` deviations above its mean).
+def _rough_tail(excess: FloatArray, skew: FloatArray) -> FloatArray:
+    """`three_moment_tail` by Wilson and Hilferty's cube root, which makes the law Gaussian.
 
-    Wilson and Hilferty's cube root makes the law Gaussian.
+    It is several times as fast, and each slot needs it for every bin of the histogram.
     """
     z = 6 / skew * (np.cbrt(1 + excess * skew / 2) - 1) + skew / 6
     return np.asarray(special.ndtr(-z))
