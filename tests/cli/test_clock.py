@@ -46,6 +46,32 @@ def test_without_a_zone_the_step_back_ends_the_burst_and_is_told_once(log, sense
     assert err.count("(option --time-zone)") == 1
 
 
+def write_night(path, header, sweeps):
+    clocks = np.datetime64(NIGHT["start"], "s") + NIGHT["seconds"]
+    rows = (f"{clocks[k]},1,{1 + 8 * ACROSS_THE_CHANGE[k]}\n" for k in sweeps)
+    path.write_text(f"time,{header}\n" + "".join(rows))
+    return path
+
+
+@pytest.mark.parametrize("cut", [2, 6, 9, 12])
+def test_tables_of_bins_are_joined_wherever_that_night_is_cut(tmp_path, sense, report, cut):
+    early = write_night(tmp_path / "a.csv", "868 MHz,869 MHz", SWEEPS[:cut])
+    late = write_night(tmp_path / "b.csv", "868 MHz,869 MHz", SWEEPS[cut:])
+    options = early, late, *BERLIN, "--threshold", 5
+    assert sense(*options)[2] == []
+    [burst] = report(*options)["bins"][1]["bursts"]
+    assert list(burst.values()) == [7, 12, 4200, 7200]
+
+
+def test_tables_of_sensors_each_get_the_zone(tmp_path, sense, report):
+    paths = [write_night(tmp_path / name, "roof,mast", SWEEPS) for name in ("a.csv", "b.csv")]
+    options = *paths, "--threshold", 2
+    assert sense(*options, *BERLIN)[2] == []
+    [burst] = report(*options, *BERLIN)["bursts"]
+    assert list(burst.values()) == [7, 12, 4200, 7200]
+    assert [line.endswith("(option --time-zone)") for line in sense(*options)[2]] == [True, True]
+
+
 @pytest.mark.parametrize(("order", "day"), [("--day-first", "02-01"), ("--month-first", "01-02")])
 def test_either_order_of_day_and_month_can_be_given(table, log, report, watch, order, day):
     found = report(table, order, *BERLIN, "--threshold", 5)
@@ -63,7 +89,7 @@ def test_either_order_of_day_and_month_can_be_given(table, log, report, watch, o
 def test_dates_that_leave_the_order_open_name_both_options(table, sense):
     status, _, [warning] = sense(table, "--threshold", 5)
     assert status == 0
-    assert "may have its day or its month first" in warning
+    assert warning.endswith("(option --day-first or --month-first)")
 
 
 @pytest.mark.parametrize(

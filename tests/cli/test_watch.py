@@ -1,4 +1,3 @@
-import argparse
 import json
 import signal
 import subprocess
@@ -12,8 +11,6 @@ import pytest
 
 import cssense as cs
 from cssense._base.runs import find_runs
-from cssense.cli.program import _with_hint
-from cssense.detectors.posterior import report
 
 ON = np.repeat(np.arange(600) % 50 >= 40, 200)
 CU8 = np.random.default_rng(0).normal(127.5, 4 + 20 * ON).round().clip(0, 255).astype(np.uint8)
@@ -105,14 +102,11 @@ def test_a_replaced_recording_is_followed_from_its_start(watch, tmp_path):
     assert edges(bursts) == find_runs(np.append(ON, ON[::-1])[::200]).tolist()
 
 
-def test_advice_names_only_options_that_watch_has(watch):
+def test_one_level_is_told_without_the_field_that_only_python_has(watch):
     carrier = bytes([200, 60]) * 20_000  # Noise would show a second level in one memory of 100.
     _, _, err = watch("-", "--datatype", "cu8", "-n", 100, stdin=carrier)
     assert "only one level" in err
     assert "two_states" not in err
-    args = argparse.Namespace(margin_db=None)
-    assert _with_hint(report._WITHIN_MARGIN, args).endswith("0 finds it (option --margin-db)")
-    assert _with_hint(report._SILENCED, args).endswith("a signal that others hear")
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cssense._base.doubts import ArgumentError
 from cssense._base.frames import slots_last, to_array
 from cssense._base.types import AnyArray, BoolArray, FloatArray, Seed
 
@@ -27,7 +28,7 @@ def as_floats(name: str, values: ArrayLike) -> FloatArray:
 def require(name: str, values: FloatArray, valid: BoolArray, rule: str) -> FloatArray:
     """Return `values`, or raise with the first one that is not `valid`."""
     if not np.all(valid):
-        raise ValueError(f"{name} must be {rule}, got {values[~valid].flat[0]:g}")
+        raise ArgumentError(f"{name} must be {rule}, got {values[~valid].flat[0]:g}", name)
     return values
 
 
@@ -62,7 +63,7 @@ def check_decibels(name: str, values: ArrayLike) -> FloatArray:
 def scalar(name: str, array: FloatArray) -> float:
     """The one number in an array that another check returned."""
     if array.ndim:
-        raise ValueError(f"{name} must be one number, got shape {array.shape}")
+        raise ArgumentError(f"{name} must be one number, got shape {array.shape}", name)
     return float(array)
 
 
@@ -71,7 +72,9 @@ def check_count(name: str, value: object, *, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if not float(value).is_integer() or float(value) < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value}")
+        raise ArgumentError(
+            f"{name} must be a whole number of at least {minimum}, got {value}", name
+        )
     return int(value)  # type: ignore[call-overload, no-any-return]
 
 
@@ -101,7 +104,7 @@ def check_positions(name: str, values: ArrayLike) -> FloatArray:
     """One row of coordinates per sensor."""
     array = check_finite(name, values)
     if array.ndim != 2 or array.size == 0:
-        raise ValueError(f"{name} must have shape (n_sensors, 2 or 3), got {array.shape}")
+        raise ArgumentError(f"{name} must have shape (n_sensors, 2 or 3), got {array.shape}", name)
     return array
 
 
@@ -116,14 +119,16 @@ def check_jobs(n_jobs: object) -> int:
         n_jobs = joblib.parallel.get_active_backend()[1] or 1
     count = check_count("n_jobs", n_jobs, minimum=-(2**16))
     if count == 0:
-        raise ValueError("n_jobs must be positive, or -1 for one per core, got 0")
+        raise ArgumentError("n_jobs must be positive, or -1 for one per core, got 0", "n_jobs")
     return count if count > 0 else max(int(joblib.cpu_count()) + 1 + count, 1)
 
 
 def check_choice(name: str, value: str, choices: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+        raise ArgumentError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}", name
+        )
     return value
 
 
@@ -135,12 +140,15 @@ def check_energies(values: ArrayLike, name: str = "energies") -> FloatArray:
 def check_linear(name: str, array: FloatArray) -> FloatArray:
     """`check_energies`, for what is an array of floats already."""
     if array.ndim == 0 or array.size == 0:
-        raise ValueError(f"{name} must be a non-empty array of slots, got shape {array.shape}")
+        raise ArgumentError(
+            f"{name} must be a non-empty array of slots, got shape {array.shape}", name
+        )
     # These reductions skip NaN, and need no temporary array of the input's size.
     for extreme in (np.fmin.reduce(array, None), np.fmax.reduce(array, None)):
         if extreme < 0 or extreme == np.inf:
-            raise ValueError(
-                f"{name} must be linear: finite and not negative, got {extreme:g}; is this in dB?"
+            raise ArgumentError(
+                f"{name} must be linear: finite and not negative, got {extreme:g}; is this in dB?",
+                name,
             )
     return array
 
@@ -152,7 +160,7 @@ def check_samples(name: str, values: ArrayLike) -> AnyArray:
         got = f"an array of {array.dtype}" if array.ndim else repr(values)[:80]
         raise TypeError(f"{name} must be numbers, got {got}")
     if array.ndim == 0:
-        raise ValueError(f"{name} must fill slots along their last axis, got one number")
+        raise ArgumentError(f"{name} must fill slots along their last axis, got one number", name)
     return array
 
 
@@ -166,11 +174,13 @@ def check_waveform(name: str, values: ArrayLike, *, allow_complex: bool = True) 
     """A copy of one row of finite samples that are not all zero."""
     array = as_samples(name, values)
     if array.ndim != 1 or not np.isfinite(array).all() or not array.any():
-        raise ValueError(
-            f"{name} must be one row of finite samples, not all zero, got shape {array.shape}"
+        raise ArgumentError(
+            f"{name} must be one row of finite samples, not all zero, got shape {array.shape}", name
         )
     if array.dtype.kind == "c" and not allow_complex:
-        raise ValueError(f"{name} is complex, so it needs complex_samples=True")
+        raise ArgumentError(
+            f"{name} is complex, so it needs complex_samples=True", name, "complex_samples"
+        )
     return array.copy()
 
 
@@ -188,8 +198,9 @@ def check_per_sensor(name: str, values: ArrayLike, n_sensors: int) -> FloatArray
     """One number or one per sensor, returned as a column of shape ``(n_sensors, 1)``."""
     array = as_floats(name, values)
     if array.shape not in ((), (1,), (n_sensors,)):
-        raise ValueError(
+        raise ArgumentError(
             f"{name} must be one number or one for each of the {n_sensors} sensors, "
-            f"got shape {array.shape}"
+            f"got shape {array.shape}",
+            name,
         )
     return np.broadcast_to(array, (n_sensors,))[:, None]

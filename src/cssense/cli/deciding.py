@@ -5,9 +5,10 @@ import argparse
 import numpy as np
 
 import cssense as cs
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
 from cssense._base.types import BoolArray, FloatArray
 from cssense.cli.block import Block
+from cssense.cli.complaints import warn_once
 from cssense.cli.options import LEVEL_OPTIONS, given
 from cssense.cli.report import Report
 from cssense.detectors.posterior.report import ONE_LEVEL
@@ -38,9 +39,12 @@ class Decisions:
             self.rows = BandFilter(len(table.energies), level, **given(args, ("pfa",)))
         else:
             self.rows = _OneChannel(level, args.pfa or _PFA, first.dof)
-        self.channels = None if plan is None else find_channels(table, plan)
+        self.told = set[str]()
+        self.channels = None
         self.names: list[Report] = [{}]
-        if self.channels is not None:
+        if plan is not None:
+            self.channels, doubts = find_channels(table, plan)
+            warn(*doubts)
             self.names = [{"channel": channel.name} for channel in self.channels]
         elif of_bins:
             self.names = [{"frequency_hz": hertz} for hertz in np.asarray(table.labels).tolist()]
@@ -50,6 +54,7 @@ class Decisions:
     def update(self, energies: FloatArray) -> tuple[BoolArray, BoolArray]:
         """When each is busy, and when its state is known."""
         busy, idle = self.rows.update(energies)
+        warn_once(self.rows.doubts.values(), self.told)
         if self.channels is None:
             return busy, busy | idle
         states = [channel.states(busy, idle, self.min_bin_share) for channel in self.channels]
@@ -60,6 +65,7 @@ class Decisions:
         """Give the doubts that the last slots leave."""
         if isinstance(self.rows, _OneChannel):
             self.rows.check_floor()
+            warn_once(self.rows.doubts.values(), self.told)
             if self.rows.has_one_level:
                 warn(ONE_LEVEL)
 
@@ -74,6 +80,7 @@ class _OneChannel:
         self.dof = dof
         self.has_one_level = False
         self.unchecked = list[tuple[FloatArray, BoolArray]]()
+        self.doubts = dict[str, Doubt]()  # by kind
 
     def update(self, energies: FloatArray) -> tuple[BoolArray, BoolArray]:
         if self.level.threshold is not None:
@@ -90,5 +97,5 @@ class _OneChannel:
         if self.unchecked:
             energies, idle = map(np.hstack, zip(*self.unchecked, strict=True))
             self.unchecked = []
-            for doubt in doubt_floor(energies, idle, self.dof) * self.level.is_unset:
-                warn(doubt)
+            if self.level.is_unset:
+                self.doubts |= {d.code: d for d in doubt_floor(energies, idle, self.dof)}

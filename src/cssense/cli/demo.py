@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 import cssense as cs
-from cssense._base.results import gathered_warnings, warn
+from cssense._base.doubts import Doubt, warn
+from cssense.cli.complaints import held_doubts
 
 
 def add_parser(subparsers: Any) -> None:
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
     print(*rows[:-1], *default_row, rows[-1], sep="\n")
 
 
-def _study(args: argparse.Namespace, is_default: bool) -> tuple[list[str], list[str]]:
+def _study(args: argparse.Namespace, is_default: bool) -> tuple[list[str], list[Doubt]]:
     """Rows of the table, and warnings. The same seed gives both processes the same trials."""
     scenario = cs.Scenario(n_sensors=args.sensors, snr_db=args.snr_db)
     others = {
@@ -55,7 +56,7 @@ def _study(args: argparse.Namespace, is_default: bool) -> tuple[list[str], list[
         "Bound": cs.KnownParameterDetector.for_scenario(scenario),
     }
     detectors = {"Posterior": cs.PosteriorDetector()} if is_default else others
-    with gathered_warnings() as doubts:
+    with held_doubts() as doubts:
         rocs = cs.evaluate(
             scenario, detectors, n_trials=args.trials, pfa=args.pfa, rng=args.seed, progress=False
         )

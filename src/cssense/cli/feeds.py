@@ -11,7 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, TypeVar
 
-from cssense._base.results import gathered_warnings, warn
+from cssense._base.doubts import Doubt, warn
+from cssense.cli.complaints import held_doubts
 
 Read = TypeVar("Read")
 BLOCK_BYTES = 2**20
@@ -79,20 +80,21 @@ class Feed:
         Until then the file may have no more than a header, or stop within a value.
         """
         error = None
-        doubts = list[str]()
+        doubts = list[Doubt]()
         for _ in self.changes(paths, patience):
             try:
-                with gathered_warnings() as doubts:
+                with held_doubts() as doubts:
                     error = None
                     found = read()
             except (ValueError, FileNotFoundError) as fault:
                 error = fault
             else:
                 yield found
-        if error and not self.stop.is_set():
+        if self.stop.is_set():
+            return
+        if error:
             raise error
-        for doubt in doubts * (not self.stop.is_set()):
-            warn(doubt)
+        warn(*doubts)
 
     def pieces(self, patience: float) -> Iterator[bytes]:
         """The bytes, as soon as there are some. An empty piece says that the file starts anew."""
@@ -120,7 +122,8 @@ class Feed:
 
     def note_replacement(self) -> None:
         """Say that what has been read is no longer there."""
-        warn(f"{self.path.name} has been replaced, and is followed from its new start")
+        text = f"{self.path.name} has been replaced, and is followed from its new start"
+        warn(Doubt("replaced", text))
 
     def _piped(self) -> Iterator[bytes]:
         """A thread reads, so that the writer loses nothing while the detector refits."""

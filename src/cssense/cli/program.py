@@ -3,7 +3,6 @@
 import argparse
 import functools
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,12 +10,12 @@ from typing import NoReturn
 
 from cssense import SensingWarning, __version__
 from cssense.cli import demo, sense, watch
-from cssense.cli.terminal import show
+from cssense.cli.complaints import complain, with_hint
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        _complain("error", f"{message} (see {self.prog} --help)")
+        complain("error", f"{message} (see {self.prog} --help)")
         sys.exit(2)
 
 
@@ -34,8 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     with warnings.catch_warnings():
         warnings.simplefilter("always", SensingWarning)
-        once = functools.lru_cache(functools.partial(_complain, "warning"))
-        warnings.showwarning = lambda message, *_: once(_with_hint(message, args))
+        once = functools.lru_cache(functools.partial(complain, "warning"))
+        warnings.showwarning = lambda message, *_: once(with_hint(message, args))
         return _run(args)
 
 
@@ -47,24 +46,9 @@ def _run(args: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:
-        _complain("error", "interrupted")
+        complain("error", "interrupted")
         return 130
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        _complain("error", _with_hint(error, args) or type(error).__name__)
+        complain("error", with_hint(error, args) or type(error).__name__)
         return 1
     return 0
-
-
-def _with_hint(problem: object, args: argparse.Namespace) -> str:
-    """The library's message, less what only Python has, and the options for its keywords."""
-    message = re.sub(r" \((see )?\.\w+[^)]*\)", "", str(problem))  # the fields of a result
-    for call, keyword in re.findall(r"(; [^;]*[a-z]Detector\((\w+)=[^;]*)", message):
-        advice = re.sub(r"\w+Detector\((.*)\)", r"\1", call)
-        message = message.replace(call, advice if keyword in args else "")
-    keywords = re.findall(r"\b[a-z_]+(?==)|\b[a-z]+_[a-z_]+\b|(?<=give )[a-z]+", message)
-    options = [f"--{word.replace('_', '-')}" for word in dict.fromkeys(keywords) if word in args]
-    return f"{message} (option {', '.join(options)})" if options else message
-
-
-def _complain(kind: str, message: str) -> None:
-    show([f"cssense: {kind}: {message}"], sys.stderr)

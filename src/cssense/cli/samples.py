@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cssense._base.checks import check_count, check_positive
+from cssense._base.doubts import warn
 from cssense._base.memory import check_memory
-from cssense._base.results import warn
 from cssense._base.types import AnyArray, FloatArray
 from cssense.cli.block import Block
 from cssense.cli.feeds import BLOCK_BYTES, SAMPLE_PATIENCE, Feed
@@ -120,8 +120,8 @@ def _from_pipe(args: argparse.Namespace, feed: Feed) -> Iterator[_Samples]:
         n_whole = len(data) - len(data) % datatype.n_bytes
         spare = data[n_whole:]
         stored = datatype.unpack(np.frombuffer(data, np.uint8, n_whole))
-        if not index and (doubts := doubt_sign(datatype, [stored])):
-            warn(doubts[0])
+        if not index:
+            warn(*doubt_sign(datatype, [stored]))
         yield _Samples(datatype.scale(stored)[None], args.sample_rate_hz, args.center_frequency_hz)
 
 

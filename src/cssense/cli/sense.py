@@ -6,8 +6,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cssense._base.results import one_warning
+from cssense._base.doubts import warn
 from cssense.cli import channels, options, outputs
+from cssense.cli.complaints import held_doubts
 from cssense.cli.report import Report, build_report
 from cssense.cli.sources import read_blocks
 from cssense.cli.summary import summarise
@@ -62,8 +63,9 @@ def run(args: argparse.Namespace) -> None:
         _print(report, channels.summarise, args.json)
         return
     labelling = options.given(args, (*options.LEVEL_OPTIONS, "min_on_slots", "min_off_slots"))
-    with one_warning() as doubts:
+    with held_doubts() as doubts:
         found = occupancy(block.dated_table(), **labelling, dof=block.dof)
+    warn(*doubts)
     report = build_report(args.files, block, found)
     report["doubts"] += doubts
     outputs.write_all(args, block, found, report)

@@ -9,14 +9,14 @@ import numpy as np
 
 from cssense._base.checks import check_count, check_positive
 from cssense._base.doubts import Doubt
-from cssense._base.results import warn
 from cssense.cli.block import Block
+from cssense.cli.complaints import held_doubts, warn_once
 from cssense.cli.feeds import SWEEP_PATIENCE, Feed
 from cssense.cli.options import FOR_CLOCK, FOR_READ_IQ, FOR_TABLES, flag, given
 from cssense.cli.samples import follow_samples, read_samples
 from cssense.io import EnergyTable, read_energies, read_sweeps
 from cssense.io.arrays import is_array_file
-from cssense.io.clock import join_in_time, on_bins
+from cssense.io.clock import check_clock, join_in_time, on_bins, with_steady_clock
 from cssense.io.files import existing_file, report
 from cssense.io.kinds import file_kind
 from cssense.io.samples.reader import with_sigmf_suffix
@@ -94,14 +94,30 @@ def _read_table(args: argparse.Namespace, kind: str) -> EnergyTable:
         if args.row_kind == "sensor":
             raise ValueError("--row-kind sensor does not apply to sweeps")
         return read_sweeps(paths, unit=args.unit, **given(args, FOR_CLOCK), progress=True)
-    tables = [read_energies(path, **given(args, FOR_TABLES), progress=True) for path in paths]
-    if len(tables) == 1:
-        return tables[0]
-    if any(table.row_kind == "sensor" for table in tables):
+    if len(paths) == 1:
+        return read_energies(paths[0], **given(args, FOR_TABLES), progress=True)
+    # The hour that a zone has twice may span two logs, so they get their zone as they are joined.
+    check_clock(args.time_zone, args.day_first)
+    tables = [_read_as_written(args, path) for path in paths]
+    of_sensors = any(table.row_kind == "sensor" for table in tables)
+    if of_sensors:
+        tables = [with_steady_clock(table, args.time_zone) for table in tables]
+    for path, table in zip(paths, tables, strict=True):
+        report(path.name, table.doubts)
+    if of_sensors:
         return _side_by_side(tables, paths)
-    joined = join_in_time(tables, [path.name for path in paths])
+    joined = join_in_time(tables, [path.name for path in paths], args.time_zone)
     report(f"{len(paths)} logs", joined.doubts[sum(len(table.doubts) for table in tables) :])
     return joined
+
+
+def _read_as_written(args: argparse.Namespace, path: Path) -> EnergyTable:
+    """A table in its own clock. Its doubts are not told, and lack any that its zone will settle."""
+    with held_doubts():
+        table = read_energies(path, **given(args, FOR_TABLES) | {"time_zone": None}, progress=True)
+    if args.time_zone is None:
+        return table
+    return replace(table, doubts=tuple(d for d in table.doubts if d.keyword != "time_zone"))
 
 
 def _side_by_side(tables: list[EnergyTable], paths: list[Path]) -> EnergyTable:
@@ -190,8 +206,5 @@ def _follow_log(args: argparse.Namespace, feed: Feed) -> Iterator[Block]:
         if not np.array_equal(table.labels, first.labels):
             doubts.append(_OTHER_BINS)
             table = replace(table, energies=on_bins(table, np.asarray(first.labels)))
-        for doubt in doubts:
-            if doubt.code not in told:
-                told.add(doubt.code)
-                warn(doubt)
+        warn_once(doubts, told)
         yield Block(table)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.robust import quantiles, step_deviation
 from cssense.hmm.backends import fastest_backend
@@ -26,6 +26,7 @@ class BandFilter:
         self.memory = np.empty((n_bins, 0))
         self.recent = list[FloatArray]()
         self.n_before_refit = 0
+        self.doubts = dict[str, Doubt]()  # the latest of each kind that a refit has raised
 
     def update(self, energies: FloatArray) -> tuple[BoolArray, BoolArray]:
         """Which of ``(n_bins, n_sweeps)`` are busy, and which idle. Each uses no later sweep."""
@@ -53,8 +54,7 @@ class BandFilter:
         floor = find_band_floor(self.rows, self.memory[self.rows])
         busy, self.chains = label_band(floor)
         if (n_sweeps := self.memory.shape[1]) >= settings.MIN_GAIN_SWEEPS:
-            for doubt in doubt_band_floor(floor, busy):
-                warn(doubt)
+            self.doubts |= {doubt.code: doubt for doubt in doubt_band_floor(floor, busy)}
         self.floor = floor.unit * spread_over_bins(floor.gains[:, -1], len(self.rows))
         self.shape = floor.shape
         quiet_db = 10 * np.log10(quiet_levels(floor.ratios))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.fusion.settings import ZERO_DB
 from cssense.blind.robust import quantiles, step_deviation
@@ -25,7 +26,7 @@ class BandFloor(NamedTuple):
     ratios: FloatArray  # each cell's energy over that unit at that time
     shape: float  # of its gamma law: half the degrees of freedom
     gains: FloatArray  # the floor of each window of bins in each sweep, over its mean
-    doubts: list[str]
+    doubts: list[Doubt]
 
 
 def find_band_floor(bins: IntArray, energies: FloatArray) -> BandFloor:
@@ -40,7 +41,7 @@ def find_band_floor(bins: IntArray, energies: FloatArray) -> BandFloor:
         quiet = quiet_levels(energies / _levels(bins, energies, shape, [])[0][:, None])
         gains = np.array(list(map(_gain, quiet)))
     energies /= spread_over_bins(gains, len(energies))
-    level, filter_db = _levels(bins, energies, shape, doubts := list[str]())
+    level, filter_db = _levels(bins, energies, shape, doubts := list[Doubt]())
     raised_db = np.clip(filter_db + settings.SKIRT_DB, -settings.MAX_DIP_DB, 0) - filter_db
     unit = level * 10 ** (raised_db / 10)
     return BandFloor(level * scale, unit * scale, energies / unit[:, None], shape, gains, doubts)
@@ -59,7 +60,7 @@ def _noise_shape(energies: FloatArray) -> float:
 
 
 def _levels(
-    bins: IntArray, energies: FloatArray, shape: float, doubts: list[str]
+    bins: IntArray, energies: FloatArray, shape: float, doubts: list[Doubt]
 ) -> tuple[FloatArray, FloatArray]:
     """Each bin's mean idle energy, from the quiet bins around it; and the stop band's gain."""
     n_present = np.count_nonzero(~np.isnan(energies), axis=1)

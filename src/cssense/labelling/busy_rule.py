@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base import checks
+from cssense._base.doubts import ArgumentError
 from cssense._base.types import BoolArray, FloatArray
 
 
@@ -21,7 +22,7 @@ class BusyRule(NamedTuple):
         """From `occupancy`'s options of these names, and ``threshold_db``."""
         given = {name: value for name, value in options.items() if value is not None}
         if len(given) > 1:
-            raise ValueError(f"give {' or '.join(given)}, not both")
+            raise ArgumentError(f"give {' or '.join(given)}, not both", *given)
         if not given:
             return cls()
         ((name, value),) = given.items()

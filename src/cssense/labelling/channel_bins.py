@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cssense._base import checks
-from cssense._base.results import warn
+from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.io import EnergyTable
 from cssense.labelling.settings import LEAST_OVERLAP
@@ -28,8 +28,8 @@ class Channel(NamedTuple):
         return n_busy > min(min_bin_share, 1 - 1e-12) * n_known, n_known > 0
 
 
-def find_channels(table: EnergyTable, plan: Mapping[Any, Any]) -> list[Channel]:
-    """The plan's channels. One warning names those that the bins do not suit."""
+def find_channels(table: EnergyTable, plan: Mapping[Any, Any]) -> tuple[list[Channel], list[Doubt]]:
+    """The plan's channels, and doubts that name those that the bins do not suit."""
     checks.check_type("channels", plan, Mapping, "a mapping such as {'A': (868e6, 868.6e6)}")
     labels = checks.check_finite("table.labels", table.labels)
     centres = labels + table.bin_offset_hz
@@ -60,18 +60,24 @@ def find_channels(table: EnergyTable, plan: Mapping[Any, Any]) -> list[Channel]:
     outside = [channel.name for channel in channels if not len(channel.rows)]
     covered = f"the table covers {lows.min():,.0f} to {highs.max():,.0f} Hz"
     if len(outside) == len(channels):
-        raise ValueError(
-            f"channels must hold a channel with bins, in Hz, got {plan!r:.100}; {covered}"
+        raise ArgumentError(
+            f"channels must hold a channel with bins, in Hz, got {plan!r:.100}; {covered}",
+            "channels",
         )
     width = f"{np.median(widths) / 1e3:.6g} kHz"
-    notes = {
-        f"have no bins, and no duty cycle, as {covered}": outside,
-        f"have only a centre, and each is taken to be its bin of {width}": by_centre,
-        f"also show their neighbours' signals, as the bins of {width} are wider": narrow,
-    }
-    if found := [f"{len(of)} channel(s) {note}: {of!r:.200}" for note, of in notes.items() if of]:
-        warn("; ".join(found))
-    return channels
+    no_bins = f"have no bins, and no duty cycle, as {covered}"
+    one_bin = f"have only a centre, and each is taken to be its bin of {width}"
+    wide_bins = f"also show their neighbours' signals, as the bins of {width} are wider"
+    return channels, [
+        *doubt_channels("no bins", outside, no_bins),
+        *doubt_channels("only a centre", by_centre, one_bin),
+        *doubt_channels("wide bins", narrow, wide_bins),
+    ]
+
+
+def doubt_channels(code: str, names: list[Any], note: str) -> list[Doubt]:
+    """The doubt that these channels share, if there are any."""
+    return [Doubt(code, f"{len(names)} channel(s) {note}: {names!r:.200}")] if names else []
 
 
 def _widths(labels: FloatArray, stated_hz: float | None) -> FloatArray:

@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 
 from cssense._base import checks
 from cssense._base.arithmetic import ratio
-from cssense._base.results import one_warning, warn
+from cssense._base.doubts import ArgumentError, warn
 from cssense._base.types import AnyArray, FloatArray, IntArray
 from cssense.blind.robust import mean_of
 from cssense.io import EnergyTable
 from cssense.io.table import clock_times
 from cssense.labelling import settings
 from cssense.labelling.busy_rule import BusyRule
-from cssense.labelling.channel_bins import Channel, find_channels
+from cssense.labelling.channel_bins import Channel, doubt_channels, find_channels
 from cssense.labelling.intervals import correlation_slots, duty_interval
-from cssense.labelling.recording import occupancy
+from cssense.labelling.recording import Options, checked_rows, label_bins
 from cssense.labelling.result import Occupancy, keep_lasting
 from cssense.labelling.timeline import busiest_window, find_slot_times
 
@@ -104,17 +104,18 @@ def channel_occupancy(
     share = checks.scalar("min_bin_share", least)
     min_on = checks.check_count("min_on_slots", min_on_slots)
     min_off = checks.check_count("min_off_slots", min_off_slots)
-    level: dict[str, Any] = {
-        "margin_db": margin_db,
-        "threshold": threshold,
-        "threshold_db": threshold_db,
-        "above_floor_db": above_floor_db,
-    }
+    named, doubts = find_channels(table, channels)
+    energies = checked_rows(checks.check_energies(table.energies), "bin")
+    level = BusyRule.checked(
+        len(energies),
+        margin_db=margin_db,
+        threshold=threshold,
+        threshold_db=threshold_db,
+        above_floor_db=above_floor_db,
+    )
     timeline = find_slot_times(table.times, len(periods))
-    with one_warning() as doubts:
-        named = find_channels(table, channels)
-        found = occupancy(table, **level)
-        coverage = _coverage(found, named, timeline.weights)
+    found, of_bins = label_bins(energies, Options(level, timeline))
+    doubts += of_bins
     busy, known = np.swapaxes([c.states(found.busy, found.idle, share) for c in named], 0, 1)
     busy = keep_lasting(busy, known, timeline.is_after_gap, min_on, min_off)
 
@@ -130,22 +131,26 @@ def channel_occupancy(
 
     report = summarise(starts, periods)
     whole = summarise(starts[:1], np.zeros_like(periods))
-    whole["coverage"] = coverage
+    whole["coverage"] = _coverage(found, named, timeline.weights)
     whole["barely_measured"] = whole["coverage"] < settings.LEAST_COVERAGE
+    pairs = zip(named, whole["barely_measured"], strict=True)
+    barely = [channel.name for channel, is_barely in pairs if is_barely and len(channel.rows)]
+    doubts += doubt_channels("barely measured", barely, "are barely measured, and are not ranked")
     ranks = whole["duty_cycle"].mask(whole["barely_measured"]).rank(method="first")
     whole["rank"] = ranks if ranks.hasnans else ranks.astype(int)
     if period_seconds is not None:
-        pairs = zip(busy, known, strict=True)
-        firsts, duties = np.transpose([busiest_window(*p, timeline, period_seconds) for p in pairs])
+        rows = zip(busy, known, strict=True)
+        firsts, duties = np.transpose([busiest_window(*s, timeline, period_seconds) for s in rows])
         whole["busiest_start"] = pd.Series(_times(table)[firsts.astype(int)]).where(duties > 0)
         whole["busiest_duty"] = np.where(duties > 0, duties, np.nan)
     for name in ("rank", "barely_measured"):
         report[name] = np.repeat(whole[name].to_numpy(), len(starts))
     overall = whole.drop(columns=["period_start", "is_busiest"]).sort_values("rank", kind="stable")
     report.attrs["overall"] = overall.to_dict("records")
-    report.attrs["threshold"] = _describe_threshold(table, found, share, **level)
+    report.attrs["threshold"] = _describe_threshold(table, found, share, level)
     report.attrs["time_zone"] = table.time_zone or table.clock
     report.attrs["doubts"] = doubts
+    warn(*doubts)
     return report
 
 
@@ -164,7 +169,10 @@ def _periods(table: EnergyTable, period_seconds: float | None) -> tuple[AnyArray
         "period_seconds", checks.check_positive("period_seconds", period_seconds)
     )
     if not (is_timed := ~np.isnan(times)).any():
-        raise ValueError("the table has no times, so it has no periods; give period_seconds=None")
+        raise ArgumentError(
+            "the table has no times, so it has no periods; give period_seconds=None",
+            "period_seconds",
+        )
     floors: AnyArray
     if times.dtype.kind != "M":
         floors = np.floor(times[is_timed] / period + 1e-9) * period
@@ -236,19 +244,15 @@ def _coverage(found: Occupancy, channels: list[Channel], weights: FloatArray) ->
     known = found.busy | found.idle
     in_stop_band = floors < np.fmax.reduce(floors) / 10 ** (settings.DEAF_DB / 10)
     of_bins = np.einsum("ij,j->i", known, weights) / weights.sum() * ~in_stop_band
-    shares = [min(round(float(of_bins[c.rows] @ c.shares), 9), 1.0) for c in channels]
-    pairs = zip(channels, shares, strict=True)
-    if barely := [c.name for c, share in pairs if len(c.rows) and share < settings.LEAST_COVERAGE]:
-        warn(f"{len(barely)} channel(s) are barely measured, and are not ranked: {barely!r:.200}")
-    return shares
+    return [min(round(float(of_bins[c.rows] @ c.shares), 9), 1.0) for c in channels]
 
 
-def _describe_threshold(table: EnergyTable, found: Occupancy, share: float, **level: Any) -> str:
+def _describe_threshold(table: EnergyTable, found: Occupancy, share: float, level: BusyRule) -> str:
     def decibels(energy: Any) -> str:
         return f"{10 * np.log10(max(float(energy), 1e-300)):z.1f} dB"
 
     bins = f"more than {share:.0%} of its bins are" if share else "any of its bins is"
-    margin_db, above_floor_db, threshold = BusyRule.checked(len(table.energies), **level)
+    margin_db, above_floor_db, threshold = level
     if threshold is not None:
         fixed = decibels(np.median(threshold)) + " in the median" * bool(np.ptp(threshold))
         return f"a channel is busy when {bins} above the fixed threshold of {fixed}"

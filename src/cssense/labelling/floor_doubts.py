@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.runs import find_runs
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.robust import quantiles
@@ -9,21 +10,27 @@ from cssense.blind.series.settings import STEP_PER_WANDER, WANDER_DB
 from cssense.labelling import settings
 from cssense.labelling.band_floor import BandFloor
 
-_TOO_STEADY = (
+_TOO_STEADY = Doubt(
+    "too steady",
     "the floor is too steady to be noise, so the channel may be always busy: it holds a carrier, "
-    "or the receiver has a DC offset, which remove_dc takes out"
+    "or the receiver has a DC offset, which remove_dc takes out",
+    "remove_dc",
 )
-_WANDERS = (
+_WANDERS = Doubt(
+    "floor wanders",
     "the floor wanders further than a receiver's does, so the channel may be always busy, with "
-    "signals that overlap; if you know the floor, give threshold_db"
+    "signals that overlap; if you know the floor, give threshold_db",
+    "threshold_db",
 )
-_FILLED = (
+_FILLED = Doubt(
+    "band filled",
     "a wide part of the band is taken for a signal that is always on; if the rest is the "
-    "receiver's stop band, give threshold_db"
+    "receiver's stop band, give threshold_db",
+    "threshold_db",
 )
 
 
-def doubt_floor(energies: FloatArray, idle: BoolArray, dof: FloatArray | None) -> list[str]:
+def doubt_floor(energies: FloatArray, idle: BoolArray, dof: FloatArray | None) -> list[Doubt]:
     """The doubts about ``(n_sensors, n_slots)``. Half of the sensors must show each."""
     dofs = np.full(len(energies), np.nan) if dof is None else dof.ravel()
     signs = {
@@ -33,7 +40,7 @@ def doubt_floor(energies: FloatArray, idle: BoolArray, dof: FloatArray | None) -
     return [doubt for doubt, is_shown in signs.items() if np.mean(is_shown) >= 0.5]
 
 
-def doubt_band_floor(floor: BandFloor, busy: BoolArray) -> list[str]:
+def doubt_band_floor(floor: BandFloor, busy: BoolArray) -> list[Doubt]:
     """The same for a band, whose gain may wander further."""
     gain = floor.gains.mean(axis=0)
     wanders = _wanders(gain, np.ones(len(gain), bool), 2 * settings.BAND_WANDER_DB)

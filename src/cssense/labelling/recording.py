@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base import checks
+from cssense._base.doubts import ArgumentError, Doubt, warn
 from cssense._base.memory import check_memory
 from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
-from cssense._base.results import one_warning, warn
 from cssense._base.types import BoolArray, FloatArray
 from cssense.io import EnergyTable
 from cssense.labelling.band import label_band
@@ -21,17 +21,21 @@ from cssense.labelling.timeline import SlotTimes, find_slot_times
 
 _BYTES_PER_VALUE = 64.0
 _BYTES_PER_SLOT = 200.0
-_ONE_STATE = (
+_ONE_STATE = Doubt(
+    "one state",
     "the energies hold no more than one state, which may be always idle or always busy, so no slot "
-    "is labelled (see .two_states)"
+    "is labelled",
+    see="two_states",
 )
 
 
-class _Options(NamedTuple):
+class Options(NamedTuple):
+    """What counts as busy, and as one burst."""
+
     level: BusyRule
     timeline: SlotTimes
-    min_on_slots: int
-    min_off_slots: int
+    min_on_slots: int = 1
+    min_off_slots: int = 1
 
 
 def occupancy(
@@ -94,18 +98,7 @@ def occupancy(
         "row_kind", "sensor" if row_kind is None else row_kind, ("sensor", "bin")
     )
     array = checks.check_energies(energies)
-    if array.ndim > 2:
-        raise ValueError(
-            f"energies must have shape (n_slots,) or (n_rows, n_slots), got {array.shape}"
-        )
-    rows = array.reshape(len(array), -1) if kind == "bin" else np.atleast_2d(array)
-    n_bytes = _BYTES_PER_VALUE * rows.size + _BYTES_PER_SLOT * rows.shape[1]
-    check_memory(f"labelling {rows.size:,} energies", n_bytes)
-    if kind == "sensor" and len(rows) > max(rows.shape[1], 1000):
-        raise ValueError(
-            f"energies must have slots on the last axis, got shape {array.shape}; "
-            "transpose it, or give row_kind='bin' if its rows are frequencies"
-        )
+    rows = checked_rows(array, kind)
     if not is_read:
         warn_if_transposed("energies", rows.shape if kind == "sensor" else ())
         warn_if_decibels("energies", rows)
@@ -118,28 +111,49 @@ def occupancy(
     )
     if dof is not None:
         dof = checks.check_per_sensor("dof", checks.check_positive("dof", dof), len(rows))
-    options = _Options(
+    options = Options(
         level,
         find_slot_times(times, rows.shape[1]),
         checks.check_count("min_on_slots", min_on_slots),
         checks.check_count("min_off_slots", min_off_slots),
     )
-    with one_warning():
-        return _of_bins(rows, options) if kind == "bin" else _of_sensors(array, dof, options)
+    found, doubts = label_bins(rows, options) if kind == "bin" else _of_sensors(array, dof, options)
+    warn(*doubts)
+    return found
 
 
-def _of_sensors(energies: FloatArray, dof: FloatArray | None, options: _Options) -> Occupancy:
+def checked_rows(array: FloatArray, kind: str) -> FloatArray:
+    """Linear energies as ``(n_rows, n_slots)``, if they have such a shape and fit in memory."""
+    if array.ndim > 2:
+        raise ValueError(
+            f"energies must have shape (n_slots,) or (n_rows, n_slots), got {array.shape}"
+        )
+    rows = array.reshape(len(array), -1) if kind == "bin" else np.atleast_2d(array)
+    n_bytes = _BYTES_PER_VALUE * rows.size + _BYTES_PER_SLOT * rows.shape[1]
+    check_memory(f"labelling {rows.size:,} energies", n_bytes)
+    if kind == "sensor" and len(rows) > max(rows.shape[1], 1000):
+        raise ArgumentError(
+            f"energies must have slots on the last axis, got shape {array.shape}; "
+            "transpose it, or give row_kind='bin' if its rows are frequencies",
+            "row_kind",
+        )
+    return rows
+
+
+def _of_sensors(
+    energies: FloatArray, dof: FloatArray | None, options: Options
+) -> tuple[Occupancy, list[Doubt]]:
     rows = np.atleast_2d(energies)
     level = options.level
+    doubts = []
     if level.threshold is not None:
         labels = above_threshold(rows, level.threshold)
     else:
         labels = _label_by_floor(rows, level)
         if not (is_labelled := (labels.busy | labels.idle).any()):
-            warn(_ONE_STATE)
+            doubts.append(_ONE_STATE)
         if level.is_unset:
-            for doubt in doubt_floor(rows, labels.idle if is_labelled else ~labels.busy, dof):
-                warn(doubt)
+            doubts += doubt_floor(rows, labels.idle if is_labelled else ~labels.busy, dof)
     busy, idle = _lasting(labels.busy[None], labels.idle[None], options)
     described = describe_states(busy, idle, options.timeline, options.min_off_slots)
     fields = {name: items[0] for name, items in described.items()}
@@ -148,7 +162,7 @@ def _of_sensors(energies: FloatArray, dof: FloatArray | None, options: _Options)
     floor = mean_energy(rows, idle & labels.idle)
     for name, values in {"floor": floor, "snr_db": snr_db(rows, busy & labels.busy, floor)}.items():
         fields[name] = values.reshape(energies.shape[:-1])
-    return Occupancy(**{name: v if v.ndim else v.item() for name, v in fields.items()})
+    return Occupancy(**{name: v if v.ndim else v.item() for name, v in fields.items()}), doubts
 
 
 def _label_by_floor(energies: FloatArray, level: BusyRule) -> Labels:
@@ -159,9 +173,11 @@ def _label_by_floor(energies: FloatArray, level: BusyRule) -> Labels:
     return above_threshold(energies, floor * 10 ** (level.above_floor_db / 10))
 
 
-def _of_bins(energies: FloatArray, options: _Options) -> Occupancy:
+def label_bins(energies: FloatArray, options: Options) -> tuple[Occupancy, list[Doubt]]:
+    """`occupancy` for checked rows of frequency bins, and its doubts."""
     present = ~np.isnan(energies)
     level = options.level
+    doubts = []
     has_data = present.any(axis=1)
     above = np.zeros_like(present)
     floor = np.full(len(energies), np.nan)
@@ -173,8 +189,7 @@ def _of_bins(energies: FloatArray, options: _Options) -> Occupancy:
     elif is_band:
         by_model, _ = label_band(band)
         above[has_data] = level.over_floor(band.ratios, by_model)
-        for doubt in doubt_band_floor(band, by_model):
-            warn(doubt)
+        doubts += doubt_band_floor(band, by_model)
     else:  # With no band around it, a bin can only be labelled by its own two states.
         labels = _label_by_floor(energies, level)
         above = labels.busy & present
@@ -182,16 +197,17 @@ def _of_bins(energies: FloatArray, options: _Options) -> Occupancy:
     if not is_band:
         floor = mean_energy(energies, present & ~above)
     if n_unknown := np.count_nonzero(~present.any(axis=1)):
-        warn(
+        text = (
             f"{n_unknown} of {len(energies)} bins have no data or no floor to be judged by, "
             "and are neither busy nor idle (their duty_cycle is NaN)"
         )
+        doubts.append(Doubt("unknown bins", text))
     busy, idle = _lasting(above, present & ~above, options)
     fields = describe_states(busy, idle, options.timeline, options.min_off_slots)
-    return Occupancy(**fields, floor=floor, snr_db=snr_db(energies, busy & above, floor))
+    return Occupancy(**fields, floor=floor, snr_db=snr_db(energies, busy & above, floor)), doubts
 
 
-def _lasting(busy: BoolArray, idle: BoolArray, options: _Options) -> tuple[BoolArray, BoolArray]:
+def _lasting(busy: BoolArray, idle: BoolArray, options: Options) -> tuple[BoolArray, BoolArray]:
     """The labels without their short pauses and bursts. Unknown slots stay unknown."""
     known = busy | idle
     gaps = options.timeline.is_after_gap

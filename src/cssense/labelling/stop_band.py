@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import FloatArray
 from cssense.labelling import settings
 
@@ -14,7 +15,7 @@ _TAKEN_OUT = (
 )
 
 
-def find_stop_band(decibels: FloatArray, doubts: list[str]) -> FloatArray:
+def find_stop_band(decibels: FloatArray, doubts: list[Doubt]) -> FloatArray:
     """The filter's gain in dB, from each bin's idle level. It is zero in the passband."""
     from scipy import ndimage
 
@@ -27,7 +28,8 @@ def find_stop_band(decibels: FloatArray, doubts: list[str]) -> FloatArray:
         below, plateau, above = np.split(smooth - top, [first, last + 1])
         if _is_passband(below, plateau, above[::-1]):
             if 2 * len(plateau) <= n_bins or top - smooth.min() <= settings.DEEP_STOP_DB:
-                doubts.append(_TAKEN_OUT.format(len(below), len(above)))
+                text = _TAKEN_OUT.format(len(below), len(above))
+                doubts.append(Doubt("stop band", text, "threshold_db"))
             gain_db = np.minimum(decibels - top, 0)
             gain_db[first : last + 1] = 0
             return np.asarray(gain_db)
