@@ -1,7 +1,6 @@
 """The files that ``cssense sense`` writes. None of them ever replaces an input."""
 
 import argparse
-import csv
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable
@@ -16,7 +15,7 @@ from cssense._base.extras import import_extra
 from cssense._base.writing import whole_file
 from cssense.cli import channels
 from cssense.cli.block import Block
-from cssense.cli.report import Report, later
+from cssense.cli.report import Report, write_csv
 from cssense.io.samples.annotations import write_annotations
 from cssense.io.samples.raw import sidecar
 from cssense.labelling import Occupancy
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 
 _SUFFIXES = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps"), "sigmf": (".sigmf-meta",)}
 _LONGEST_LABEL = 40
-_BURST_COLUMNS = ("start_slot", "stop_slot", "start_seconds", "stop_seconds")
 
 
 def check_paths(args: argparse.Namespace, inputs: Iterable[Path]) -> None:
@@ -66,7 +64,7 @@ def write_all(args: argparse.Namespace, block: Block, found: Occupancy, report: 
         write_annotations(block.recordings[0], samples, args.sigmf, overwrite=args.overwrite)
     if args.csv:
         with whole_file(args.csv) as draft:
-            _write_bursts(draft, report, block)
+            write_csv(draft, report, block)
     if args.plot:
         _write_plot(args.plot, partial(_draw, block, found))
 
@@ -78,24 +76,6 @@ def write_channels(args: argparse.Namespace, by_period: Any, report: Report) -> 
             channels.write_csv(draft, report)
     if args.plot:
         _write_plot(args.plot, partial(_draw_channels, by_period))
-
-
-def _write_bursts(path: Path, report: Report, block: Block) -> None:
-    """One burst a row. It holds numbers and times only, so a spreadsheet finds no formula in it."""
-    of_bins = report["row_kind"] == "bin"
-    dates = block.dates
-    zone = {"time_zone": report["time_zone"]} if report["time_zone"] else {}
-    origin = np.datetime64("NaT") if dates is None else dates[np.isnat(dates).argmin()]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        clock = ["start_time", "stop_time"] * (dates is not None)
-        writer.writerow(["frequency_hz"] * of_bins + [*_BURST_COLUMNS, *clock, *zone])
-        for item in report["bins"] if of_bins else [report]:
-            for burst in item["bursts"]:
-                cells = [item["frequency_hz"], *burst.values()] if of_bins else [*burst.values()]
-                if dates is not None:
-                    cells += [later(origin, burst[f"{edge}_seconds"]) for edge in ("start", "stop")]
-                writer.writerow([*cells, *zone.values()])
 
 
 def _write_plot(path: Path, draw: Callable[["Axes"], object]) -> None:

@@ -9,9 +9,8 @@ from typing import Any
 from cssense._base.doubts import warn
 from cssense.cli import channels, options, outputs
 from cssense.cli.complaints import held_doubts
-from cssense.cli.report import Report, build_report
+from cssense.cli.report import Report, build_report, summarise
 from cssense.cli.sources import read_blocks
-from cssense.cli.summary import summarise
 from cssense.cli.terminal import show
 from cssense.labelling import occupancy
 

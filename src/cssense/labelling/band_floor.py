@@ -10,9 +10,8 @@ from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.fusion.settings import ZERO_DB
 from cssense.blind.robust import quantiles, step_deviation
 from cssense.labelling import settings
-from cssense.labelling.passband import find_passband
+from cssense.labelling.receiver_filter import find_passband, find_stop_band
 from cssense.labelling.sensors import label_channel
-from cssense.labelling.stop_band import find_stop_band
 
 BLOCK_VALUES = 2**20  # worked on at a time
 _N_WINDOWS = 129  # at which a running quantile is taken

@@ -1,4 +1,4 @@
-"""The states of one channel: smooth with the blind model, and trim the edges of strong bursts."""
+"""The states of one channel: leave out a start-up, smooth with the blind model, trim the edges."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,12 @@ import numpy as np
 from cssense._base.runs import find_runs
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.hindsight import look_back
-from cssense.blind.series.settings import WANDER_DB
-from cssense.labelling.cleaning import lone_trough
+from cssense.blind.robust import quantiles
+from cssense.blind.series.settings import MIN_VALUES, WANDER_DB
 from cssense.labelling.edges import are_strong, clear_of_floor, is_level, trim_edges
-from cssense.labelling.settings import LEAST_RISE_DB
+from cssense.labelling.settings import LEAST_RISE_DB, MAX_START_UP
+
+_MAX_BLOCKS = 2000  # a start-up is looked for at this resolution
 
 
 class Labels(NamedTuple):
@@ -25,7 +27,7 @@ def label_channel(
     energies: FloatArray, margin_db: float | None = None, wander_db: float = WANDER_DB
 ) -> Labels:
     """Label the slots of ``(n_sensors, n_slots)``. With one state, none is busy or idle."""
-    troughs = np.array([lone_trough(row) for row in energies])
+    troughs = np.array([_lone_trough(row) for row in energies])
     if troughs.any():
         # They are a start-up or a dropout if the other slots have a floor of their own.
         labels = _label(np.where(troughs, np.nan, energies), margin_db, wander_db)
@@ -39,6 +41,32 @@ def above_threshold(energies: FloatArray, threshold: FloatArray) -> Labels:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         excess = np.nansum(energies / threshold - 1, axis=0)
     return Labels(excess > 0, (excess <= 0) & ~np.isnan(energies).all(axis=0))
+
+
+def _lone_trough(energies: FloatArray) -> BoolArray:
+    """One sensor's stretch of slots that lies well below all its others, if there is one.
+
+    Examples
+    --------
+    >>> np.flatnonzero(_lone_trough(np.r_[[0.01] * 12, [1, 9] * 50])).tolist() == list(range(12))
+    True
+    """
+    trough = np.zeros(len(energies), bool)
+    size = max(MIN_VALUES, len(energies) // _MAX_BLOCKS)
+    blocks = energies[: len(energies) // size * size].reshape(-1, size)
+    levels = quantiles(blocks, [0.5])[:, 0]
+    order = np.argsort(levels)[: int(MAX_START_UP * len(levels)) + 1]
+    firsts = np.minimum.accumulate(order)
+    lasts = np.maximum.accumulate(order)
+    together = np.flatnonzero((lasts - firsts == np.arange(len(order)))[:-1])
+    if len(together):
+        last = together[-1]
+        rim = levels[order[last + 1]] / 10 ** (LEAST_RISE_DB / 10)
+        if last > 0 and levels[order[last // 2]] < rim:
+            start = max(firsts[last] - 1, 0) * size
+            low = start + np.flatnonzero(energies[start : (lasts[last] + 2) * size] < rim)
+            trough[low[0] : low[-1] + 1] = True
+    return trough
 
 
 def _label(energies: FloatArray, margin_db: float | None, wander_db: float) -> Labels:
