@@ -56,8 +56,10 @@ def find_bursts(
     gaps = np.zeros(0, np.int64) if is_after_gap is None else np.flatnonzero(is_after_gap)
     rows, starts, stops = _runs_between(gaps, busy)
     runs = Bursts(rows, first + starts, first + stops, first + stops + max_hole)
+    if max_hole == 0 and min_off == 1 and not len(still_open.rows):
+        return runs  # Nothing can join them.
     if len(still_open.rows):
-        runs = Bursts(*np.hstack([still_open, runs]))
+        runs = Bursts(*np.concatenate([still_open, runs], axis=1))
         runs = runs.select(np.argsort(runs.rows, kind="stable"))
     rows, starts, stops, deadlines = runs
 
@@ -71,18 +73,20 @@ def find_bursts(
     is_in_time = (starts[1:] <= deadlines[:-1]) & (starts[1:] < next_gap[:-1])
     opens = np.ones(len(rows), bool)
     opens[1:] = (rows[1:] != rows[:-1]) | ~is_in_time
-    closes = np.roll(opens, -1)
+    closes = np.concatenate([opens[1:], opens[:1]])
     return Bursts(rows[opens], starts[opens], stops[closes], deadlines[closes])
 
 
 def _runs_between(gaps: IntArray, busy: BoolArray) -> tuple[IntArray, IntArray, IntArray]:
-    """Each run's row, start and stop. An idle column before each gap and at the end parts them."""
-    cuts = np.append(gaps, busy.shape[1])
-    slot_of_column = np.insert(np.arange(busy.shape[1]), cuts, cuts)
-    runs = find_runs(np.insert(busy, cuts, False, axis=1).ravel())
-    rows, columns = np.divmod(runs, len(slot_of_column))
-    starts, stops = slot_of_column[columns].T
-    return rows[:, 0], starts, stops
+    """Each run's row, start and stop."""
+    n_rows, n_slots = busy.shape
+    goes_on = np.zeros((n_rows, n_slots + 1), bool)  # into this slot from the one before
+    goes_on[:, 1:-1] = busy[:, :-1] & busy[:, 1:]
+    goes_on[:, gaps] = False
+    firsts = np.flatnonzero(busy & ~goes_on[:, :-1])
+    lasts = np.flatnonzero(busy & ~goes_on[:, 1:])
+    rows = firsts // n_slots
+    return rows, firsts - rows * n_slots, lasts + 1 - rows * n_slots
 
 
 def next_true(mask: BoolArray, rows: IntArray, slots: IntArray) -> IntArray:
