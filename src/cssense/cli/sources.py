@@ -113,9 +113,11 @@ def _read_table(args: argparse.Namespace, kind: str) -> EnergyTable:
 
 def _read_as_written(args: argparse.Namespace, path: Path) -> EnergyTable:
     """A table in its own clock. Its doubts are not told, and lack any that its zone will settle."""
+    options = given(args, FOR_TABLES)
+    zone = options.pop("time_zone", None)
     with held_doubts():
-        table = read_energies(path, **given(args, FOR_TABLES) | {"time_zone": None}, progress=True)
-    if args.time_zone is None:
+        table = read_energies(path, **options, progress=True)
+    if zone is None:
         return table
     return replace(table, doubts=tuple(d for d in table.doubts if d.keyword != "time_zone"))
 
