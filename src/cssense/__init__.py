@@ -5,7 +5,11 @@ channel's owner is transmitting. Closed forms are in `cssense.theory`, the field
 in `cssense.baselines`, figures in `cssense.plot`, and environments for learning in `cssense.envs`.
 """
 
+import sys
+
 import lazy_loader
+
+from cssense._base.storing import EarlierModules
 
 __version__ = "0.2.0"
 
@@ -23,11 +27,15 @@ _UNLISTED = [
     "labelling",
     "network",
     "pipeline",
+    "radio",
     "simulation",
 ]
 
 __getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in _UNLISTED]
+
+sys.meta_path.append(EarlierModules)
+del EarlierModules, sys
 
 
 def __dir__() -> list[str]:

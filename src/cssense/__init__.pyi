@@ -12,6 +12,7 @@ from . import io as io
 from . import labelling as labelling
 from . import network as network
 from . import pipeline as pipeline
+from . import radio as radio
 from . import simulation as simulation
 from ._base.results import SensingWarning
 from .detectors import (
@@ -71,7 +72,8 @@ from .network import (
     geometric_network,
     random_network,
 )
-from .pipeline import DCSSPipeline, SensingResult, Sensor, Stream
+from .pipeline import DCSSPipeline, SensingResult, Stream
+from .radio import Sensor
 from .simulation import (
     OFDM,
     PSK,

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from cssense._base.checks import check_count, check_positive, scalar
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
 from cssense._base.storing import store_by_name
 from cssense._base.types import FloatArray
 
@@ -101,17 +101,19 @@ def warn_of_other_law(fading: Fading | None, n_sensors: int = 1) -> None:
     name = type(fading).__name__
     one = fading.gain()
     if hasattr(one, "mean") and not abs(np.log(one.mean())) < _TOLERANCE:
-        warn(
+        text = (
             f"{name}.gain has the mean {one.mean():.3g}, and not 1, so the mean SNR is "
             f"{10 * np.log10(one.mean()):+.1f} dB from snr_db; it must be the law of the power gain"
         )
+        warn(Doubt("mean gain", text, name))
     elif n_sensors > 1 and 0 < one.var() < np.inf:
         narrowing = one.var() / fading.gain(n_sensors).var()
         if abs(narrowing / n_sensors - 1) > _VARIANCE_TOLERANCE:
-            warn(
+            text = (
                 f"{name}.gain({n_sensors}) is not the law of a mean of {n_sensors} gains, whose "
                 "variance is that much smaller, so the closed form is wrong"
             )
+            warn(Doubt("mean of gains", text, name))
 
 
 @dataclass(frozen=True)

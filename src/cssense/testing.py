@@ -1,6 +1,7 @@
 """Tests for a detector of your own."""
 
 import copy
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +9,19 @@ import networkx as nx
 import numpy as np
 
 from cssense._base.checks import check_count, check_rng, check_type
-from cssense._base.results import gathered_warnings
+from cssense._base.doubts import SensingWarning
 from cssense._base.types import AnyArray, BoolArray, FloatArray, Seed
 from cssense.detectors import Detector, KOutOfN
 from cssense.detectors.base import is_covariance_only
 from cssense.detectors.protocol import SLOT_FIELDS
 from cssense.energy import NoiseFloor
 from cssense.network.average import OnlyInSimulation
-from cssense.pipeline import DCSSPipeline, Sensor
+from cssense.pipeline import DCSSPipeline
 from cssense.pipeline.dcss import check_pipeline
+from cssense.pipeline.engine import Progress
 from cssense.pipeline.inputs import Slots
 from cssense.pipeline.samples import SampleSource, sample_slots
+from cssense.radio import Sensor
 from cssense.simulation import Scenario, Trial
 
 __all__ = ["check_detector"]
@@ -84,7 +87,7 @@ def check_detector(
     window = 0 if detector.window is None else check_count("window", detector.window)
     n_slots = check_count("n_slots", n_slots or _N_SLOTS + 2 * window, minimum=window + 8)
     for noise in (scenario.noise,) if detector.needs_floor else (scenario.noise, None):
-        with gathered_warnings():
+        with warnings.catch_warnings(action="ignore", category=SensingWarning):
             checks = _Checks(detector, scenario, noise, n_slots, check_rng(rng))
             checks.check_time(window)
             checks.check_reach()
@@ -245,6 +248,7 @@ class _Checks:
         """The verdict's arrays, stacked, from a new copy of the detector."""
         detector = copy.deepcopy(self.engine.detector)
         engine = replace(self.engine, detector=detector, **settings).started(0)
+        progress = Progress()
         parts = []
         states = self.states[0] if states is None else states
         for piece in np.split(data, cuts, axis=-2):
@@ -252,7 +256,8 @@ class _Checks:
             slots = Slots.of(flat)
             if self.on_samples:
                 slots = sample_slots(SampleSource.of(flat), piece.shape[-1], detector, engine.noise)
-            verdict = engine.decide(slots, states if detector.needs_true_states else None)
+            true_busy = states if detector.needs_true_states else None
+            progress, verdict = engine.step(progress, slots, true_busy)
             arrays = (getattr(verdict, name) for name in SLOT_FIELDS)
             parts.append([np.full(slots.shape, np.nan if a is None else a, float) for a in arrays])
         return np.concatenate(parts, axis=-1)

@@ -4,7 +4,6 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
-from sklearn.base import clone
 
 import cssense as cs
 
@@ -85,35 +84,49 @@ def test_a_score_of_the_wrong_shape_is_named():
 
 
 @pytest.mark.parametrize(
-    "detector", [cs.WSED(), cs.EMMWSED(), cs.KOutOfN(2), cs.PosteriorDetector()], ids=repr
+    "kind", [cs.EnergyDetector, cs.WSED, cs.EMMWSED, cs.PosteriorDetector, OwnED]
 )
-def test_sensors_learn_of_each_other_only_through_the_average(detector):
-    class Pairs:
-        """A user's own network, in which sensors 0 and 1 never hear 2 and 3."""
-
-        def __call__(self, values):
-            return np.kron(np.eye(2), np.full((2, 2), 0.5)) @ values
-
-        def effective_count(self, values):
-            return np.full(np.shape(values), 2.0)
-
-    energies = TRIAL.energies[:, :400]
-    apart = clone(detector).score(energies[:2], cs.Average())
-    np.testing.assert_allclose(detector.score(energies, Pairs())[:2], apart, rtol=1e-7, atol=1e-9)
-
-
-@pytest.mark.parametrize("kind", [cs.EnergyDetector, cs.WSED, cs.EMMWSED, cs.PosteriorDetector])
-def test_a_subclass_keeps_the_p_value(kind):
-    class Logged(kind):
+def test_a_new_score_does_not_get_its_parents_p_value(kind):
+    class Blanked(kind):
         def score(self, energies, average):
-            return super().score(energies, average)
+            score = super().score(energies, average)
+            return np.where(score > 5, 0, score)
 
-    plain, logged = (
-        cs.DCSSPipeline(None, detector, noise=SCENARIO.noise).run(TRIAL.energies[:, :300])
-        for detector in (kind(), Logged())
-    )
-    assert plain.busy.any()
-    np.testing.assert_allclose(logged.p_value, plain.p_value)
+    pipeline = cs.DCSSPipeline(None, Blanked(), noise=SCENARIO.noise)
+    with pytest.raises(ValueError, match=r"Blanked has no p_value method of its own.*calibrate"):
+        pipeline.run(TRIAL.energies[:, :30])
+
+
+def test_a_new_score_is_tested_by_the_p_value_that_it_names():
+    class Blanked(cs.EnergyDetector):
+        p_value = cs.EnergyDetector.p_value
+
+        def score(self, energies, average):
+            score = super().score(energies, average)
+            return np.where(score > 5, 0, score)
+
+    result = cs.DCSSPipeline(None, Blanked(), noise=cs.NoiseFloor(12, 12)).run([12, 1200, 36])
+    np.testing.assert_allclose(result.p_value, stats.chi2.sf([12, 0, 36], 12))
+
+
+def test_a_p_value_that_came_without_a_score_serves_its_subclasses():
+    class ChiSquare(cs.Detector):
+        p_value = OwnED.p_value
+
+    class Plain(ChiSquare):
+        window, score = 1, OwnED.score
+
+    result = cs.DCSSPipeline(None, Plain(), noise=cs.NoiseFloor(12, 12)).run([12, 36])
+    np.testing.assert_allclose(result.p_value, stats.chi2.sf([12, 36], 12))
+
+
+def test_a_new_p_value_tests_the_inherited_score():
+    class Halved(cs.EnergyDetector):
+        def p_value(self, score, dof):
+            return super().p_value(score, dof) / 2
+
+    result = cs.DCSSPipeline(None, Halved(), noise=cs.NoiseFloor(12, 12)).run([12, 36])
+    np.testing.assert_allclose(result.p_value, stats.chi2.sf([12, 36], 12) / 2)
 
 
 class Smoothed(cs.Detector):
@@ -140,34 +153,6 @@ def test_a_users_tracker_keeps_state_sees_pfa_and_reports_probabilities():
     cs.testing.check_detector(Smoothed())
 
 
-@pytest.mark.parametrize("kind", [cs.WSED, cs.EMMWSED, cs.PosteriorDetector])
-def test_a_score_that_rises_with_its_parents_keeps_the_decisions_also_slot_by_slot(kind):
-    class Cubed(kind):
-        def score(self, energies, average):
-            return super().score(energies, average) ** 3
-
-    energies = TRIAL.energies[:, :40]
-    wanted = cs.DCSSPipeline(None, kind(), noise=SCENARIO.noise).run(energies).busy
-    stream = cs.DCSSPipeline(None, Cubed(), noise=SCENARIO.noise).stream()
-    first, last = stream.update(energies[:, :-1]), stream.update(energies[:, -1:])
-    np.testing.assert_array_equal(np.c_[first.busy, last.busy], wanted)
-
-
-def test_any_other_score_is_tested_as_it_is_or_needs_a_calibration():
-    def upside_down(kind):
-        class UpsideDown(kind):
-            def score(self, energies, average):
-                return 3 - super().score(energies, average)
-
-        pipeline = cs.DCSSPipeline(None, UpsideDown(), noise=SCENARIO.noise)
-        return pipeline.run(TRIAL.energies[:, :100])
-
-    result = upside_down(cs.EnergyDetector)
-    np.testing.assert_allclose(result.p_value, stats.chi2.sf(48 * result.score, 48))
-    with pytest.raises(ValueError, match="calibrate"):
-        upside_down(cs.PosteriorDetector)
-
-
 def doubled(kind):
     class Doubled(kind):
         def score(self, energies, average):
@@ -192,7 +177,7 @@ def scores_of(kind):
     return pipeline.calibrate(energies, TRIAL.busy[:200]).run(energies).score
 
 
-@pytest.mark.parametrize("base", [cs.WSED, cs.PosteriorDetector, Smoothed, Mean])
+@pytest.mark.parametrize("base", [cs.WSED, cs.EMMWSED, cs.PosteriorDetector, Mean])
 def test_a_score_builds_on_its_parents(base):
     np.testing.assert_allclose(scores_of(doubled(doubled(base))), 4 * scores_of(base))
 
@@ -202,14 +187,10 @@ def test_a_tracker_builds_on_its_parents_score(base):
     np.testing.assert_allclose(scores_of(raised(doubled(base))), 2 * scores_of(base) + 1)
 
 
-@pytest.mark.parametrize("base", [cs.WSED, cs.PosteriorDetector, Smoothed])
-def test_a_score_builds_on_its_parents_tracker(base):
-    np.testing.assert_allclose(scores_of(doubled(raised(base))), 2 * (scores_of(base) + 1))
-
-
-def test_a_score_between_two_of_a_users_trackers_gives_a_warning_as_super_skips_it():
-    with pytest.warns(cs.SensingWarning, match=r"without the score"):
-        scores_of(raised(doubled(Smoothed)))
+@pytest.mark.parametrize("base", [raised(cs.WSED), Smoothed])
+def test_a_score_that_an_inherited_tracker_would_not_call_is_refused(base):
+    with pytest.raises(TypeError, match=r"Doubled writes score, but inherits a make_tracker"):
+        scores_of(doubled(base))
 
 
 def test_a_subclass_stays_as_it_was_written_and_keeps_what_its_score_stores():
@@ -218,5 +199,5 @@ def test_a_subclass_stays_as_it_was_written_and_keeps_what_its_score_stores():
         "score",
         "set_score_request",  # from scikit-learn
     }
-    cs.DCSSPipeline(None, detector, noise=SCENARIO.noise).run(TRIAL.energies[:, :20])
+    cs.DCSSPipeline(None, detector, pfa=0.2).calibrate(TRIAL.energies, TRIAL.busy)
     assert vars(detector).keys() - vars(cs.WSED()).keys() == {"n_calls"}

@@ -172,13 +172,8 @@ def test_a_strong_user_is_found_at_a_tiny_pfa_from_its_first_burst_on(kind, snr_
     assert result.busy[0, 0, busy[0]].mean() > 0.97
 
 
-class Doubled(cs.WSED):
-    def score(self, energies, average):
-        return 2 * super().score(energies, average)
-
-
 @pytest.mark.parametrize(
-    "detector", [cs.WSED(), cs.IED(), cs.MultiSlotED(), Doubled(), cs.KOutOfN(1, local=Doubled())]
+    "detector", [*(kind() for kind in CLASSIC), cs.KOutOfN(1, local=cs.WSED())]
 )
 def test_a_stream_gives_the_p_values_of_a_run_beyond_its_memory(detector):
     scenario = cs.Scenario(3, 0, faults=[cs.DropoutFault([0], 0.1)])

@@ -55,15 +55,16 @@ def test_a_fitted_floor_and_a_stream_that_learns_go_by_name_too():
 @pytest.mark.parametrize("n_samples", [6, 24, 48])
 @pytest.mark.parametrize("on_samples", [False, True], ids=["from energies", "from samples"])
 def test_another_slot_length_is_refused(n_samples, on_samples):
-    data, options = (TRIAL.samples, {"n_samples": 12}) if on_samples else (TRIAL.energies, {})
+    data = TRIAL.samples if on_samples else TRIAL.energies
+    options = {"n_samples" if on_samples else "samples_per_slot": 12}
     pipeline = cs.DCSSPipeline(detector=cs.EnergyDetector()).calibrate(data, TRIAL.busy, **options)
-    with pytest.raises(ValueError, match=f"slots of (12|about 1[1-3]) samples, got {n_samples}"):
+    with pytest.raises(ValueError, match=f"slots of 12 samples, got {n_samples}"):
         pipeline.run_samples(TRIAL.samples, n_samples)
     wanted = pipeline.run(TRIAL.energies).p_value
     np.testing.assert_allclose(pipeline.run_samples(TRIAL.samples, 12).p_value, wanted, atol=1e-3)
 
 
-def test_coloured_noise_is_not_taken_for_another_slot_length():
+def test_a_calibration_on_energies_serves_the_samples_that_they_came_from():
     trial = cs.Scenario(3, 0, 24, noise_filter=np.ones(4)).simulate(3000, samples=True, rng=0)
     pipeline = cs.DCSSPipeline(detector=cs.EnergyDetector()).calibrate(trial.energies, trial.busy)
     assert pipeline.run_samples(trial.samples, 24).busy[0, ~trial.busy].mean() <= 0.011

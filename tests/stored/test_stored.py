@@ -14,7 +14,6 @@ import pytest
 import cssense as cs
 from cssense._base import storing
 from cssense.cli import main
-from cssense.detectors.posterior import tracker
 
 FOLDER, N_SEEN = Path(__file__).with_name("ac89ee3"), 330
 with np.load(FOLDER / "expected.npz") as file:
@@ -153,15 +152,6 @@ def test_streams_and_sensors_store_plain_state_with_a_version(detector):
             copy.copy(thing).__setstate__(state | {"version": state["version"] + 1})
     later = (s.update(ENERGIES[:, 30:60]).score for s in (copy.deepcopy(stream), stream))
     np.testing.assert_array_equal(*later)
-
-
-def test_a_stream_of_another_model_learns_again(monkeypatch):
-    stream = cs.DCSSPipeline().stream()
-    stream.update(ENERGIES[:, :N_SEEN])
-    data = pickle.dumps(stream)
-    monkeypatch.setattr(tracker, "MODEL_VERSION", 99)
-    result = pickle.loads(data).update(ENERGIES[:, N_SEEN:])
-    np.testing.assert_array_equal(result.busy, stream.update(ENERGIES[:, N_SEEN:]).busy)
 
 
 def test_a_pickle_of_a_later_release_asks_for_an_upgrade(monkeypatch):

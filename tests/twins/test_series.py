@@ -8,10 +8,11 @@ import cssense as cs
 from cssense.blind.kernels import steps_between
 from cssense.blind.series import em, floors, settings
 from cssense.blind.series.model import MODEL, SUMS, Series, new_models
-from cssense.blind.series.online import Given, SeriesModel, Verdicts
 from cssense.blind.series.passes import smooth
+from cssense.blind.series.refit import Given
 from cssense.blind.series.rule import Rule
 from cssense.blind.series.survey import SeriesOptions
+from cssense.blind.series.tracking import SeriesModel, Verdicts
 from twins import series as plain
 
 MODELS = {
@@ -67,24 +68,24 @@ def test_improve(series, name):
 def test_filter_slots(height, margin_db):
     rng, online = (
         np.random.default_rng(0),
-        SeriesModel(1, 300, SeriesOptions(0.5, margin_db), Given()),
+        SeriesModel.at_first(1, 300, SeriesOptions(0.5, margin_db), Given()),
     )
     busy = cs.MarkovPrimaryUser().simulate(400, rng=rng)
     roots = np.cbrt(rng.chisquare(200, (1, 400)) * np.where(busy, height, 1))
     roots[0, [310, 311, 330]] = roots[0, 309], roots[0, 309], np.nan
     variances = rng.uniform(0.8, 1.2, roots.shape)
-    online.filter(roots[:, :300], variances[:, :300])
-    online.refit()
+    online = online.filter(roots[:, :300], variances[:, :300])[0].refitted()
+    learnt = online.learnt
     roots, variances = roots[:, 300:].copy(), variances[:, 300:].copy()
     expected = plain.filter_slots(
         roots[0],
-        variances[0] / online.usual_variance[0],
-        online.survey.reference[0],
-        online.fit.model[0],
-        online.belief.copy()[0],
-        Rule(*(field[0] for field in online.rule)),
+        variances[0] / learnt.usual_variance[0],
+        learnt.survey.reference[0],
+        learnt.fit.model[0],
+        learnt.belief.copy()[0],
+        Rule(*(field[0] for field in learnt.rule)),
     )
-    found = Verdicts(*online.filter(roots, variances)[:, 0])
+    found = Verdicts(*online.filter(roots, variances)[1][:, 0])
     assert_allclose(found[:3], expected, rtol=1e-5, atol=1e-9)
 
 

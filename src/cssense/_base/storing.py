@@ -1,52 +1,23 @@
 """How objects are pickled: under their class's name alone, with a version and their attributes.
 
-So the modules behind a class are free to move. A name, once stored, is kept.
+So the modules behind a class are free to move. What has an earlier version goes to `cssense.store`.
 """
 
 import copyreg
 import importlib
 import pickle
-from collections.abc import Callable
-from typing import Any
+import sys
+from importlib.machinery import ModuleSpec
+from typing import Any, TypeVar
 
 from cssense._base.doubts import Doubt
 
-VERSION = 2
-_CLASSES: dict[str, Any] = {}
-# By class name: from the attributes that an earlier release pickled to today's plain state.
-UPGRADES: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+VERSION = 3
+CLASSES: dict[str, Any] = {}
+_RECORDS: dict[str, Any] = {}
 
-
-def store_by_name(*things: object) -> None:
-    """Have the classes among these pickled by name. Each package calls it for its own."""
-    for kind in things:
-        if isinstance(kind, type):
-            _CLASSES[kind.__name__] = kind
-            copyreg.pickle(kind, _reduce)
-
-
-def new(name: str, version: int, *fields: object) -> object:
-    """An empty object, which pickle then fills."""
-    if version > VERSION or name not in _CLASSES:
-        raise _too_new(name)
-    return _CLASSES[name].__new__(_CLASSES[name], *fields)
-
-
-new.__module__ = "cssense._stored"  # by which pickles name it
-
-
-def retire(stand_in: type, *names: str) -> None:
-    """Have pickles of classes that are gone open as `stand_in`."""
-    _CLASSES.update(dict.fromkeys(names, stand_in))
-
-
-def current(name: str, state: dict[str, Any], version: int) -> dict[str, Any]:
-    """The stored `state` of a class, in the form of this `version`."""
-    if "version" not in state:
-        return UPGRADES[name](state)
-    if state["version"] > version:
-        raise _too_new(name)
-    return state
+Kind = TypeVar("Kind", bound=type)
+Stored = dict[str, Any]
 
 
 def earlier(module: str) -> Any:
@@ -54,13 +25,109 @@ def earlier(module: str) -> Any:
     return importlib.import_module(f"cssense.store.{module}")
 
 
-def _too_new(name: str) -> ValueError:
-    return ValueError(f"this {name} was pickled by a later cssense; upgrade to open it")
+# --- Objects ------------------------------------------------------------------------------------
+
+
+def store_by_name(*things: object) -> None:
+    """Have the classes among these pickled by name. Each package calls it for its own."""
+    for kind in things:
+        if isinstance(kind, type):
+            CLASSES[kind.__name__] = kind
+            copyreg.pickle(kind, _reduce)
+
+
+def new(name: str, version: int, *fields: object) -> object:
+    """An empty object, which pickle then fills."""
+    kind = earlier("names").class_of(name) if version < VERSION else CLASSES.get(name)
+    if version > VERSION or kind is None:
+        raise _too_new(name)
+    return kind.__new__(kind, *fields)
+
+
+new.__module__ = "cssense._stored"  # by which pickles name it
 
 
 def _reduce(thing: Any) -> tuple[Any, ...]:
     _, (kind, *fields), *contents = thing.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
     return new, (kind.__name__, VERSION, *fields), *contents
+
+
+def _too_new(name: str) -> ValueError:
+    return ValueError(f"this {name} was pickled by a later cssense; upgrade to open it")
+
+
+def current(thing: object, stored: Stored, key: str = "version") -> Stored:
+    """What was stored of a `thing`, in today's form and without its version."""
+    version = stored.get(key, 0)
+    if version > VERSION:
+        raise _too_new(type(thing).__name__)
+    stored = {name: value for name, value in stored.items() if name != key}
+    if version < VERSION:
+        stored = earlier("objects").upgraded(thing, stored, version)
+    return stored
+
+
+class Versioned:
+    """Its attributes are pickled with a version, also those of a user's subclass."""
+
+    def __getstate__(self) -> Stored:
+        attributes: Any = super().__getstate__()
+        return {**(attributes or {}), "_stored_version": VERSION}
+
+    def __setstate__(self, stored: Stored) -> None:
+        restore = getattr(super(), "__setstate__", vars(self).update)
+        restore(current(self, stored, "_stored_version"))
+
+
+# --- States -------------------------------------------------------------------------------------
+
+
+def record(kind: Kind) -> Kind:
+    """Mark a named tuple as a part of some state. Its name and those of its fields are stored."""
+    assert _RECORDS.setdefault(kind.__name__, kind).__module__ == kind.__module__
+    return kind
+
+
+def as_plain(state: Any) -> Any:
+    """A state with a dict in place of each `record`."""
+    if _RECORDS.get(type(state).__name__) is type(state):
+        fields = {name: as_plain(field) for name, field in state._asdict().items()}
+        return {"record": type(state).__name__, **fields}
+    return tuple(map(as_plain, state)) if type(state) is tuple else state
+
+
+def from_plain(plain: Any) -> Any:
+    """The inverse of `as_plain`. Read-only arrays are copied, or kernels would compile anew."""
+    if type(plain) is dict:
+        fields = {name: from_plain(field) for name, field in plain.items() if name != "record"}
+        return _RECORDS[plain["record"]](**fields)
+    if type(plain) is tuple:
+        return tuple(map(from_plain, plain))
+    is_read_only = hasattr(plain, "flags") and not plain.flags.writeable
+    return plain.copy() if is_read_only else plain
+
+
+# --- Names that are gone ------------------------------------------------------------------------
+
+
+class EarlierModules:
+    """Python asks this for a module that it does not find. The first pickles name modules."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> ModuleSpec | None:
+        """That of a stand-in, if a release had this module."""
+        return earlier("names").spec_of(name) if name.startswith("cssense.") else None
+
+
+def had_names(module: str, *names: str) -> None:
+    """Let pickles find these in a module that no longer has them."""
+
+    def find(name: str) -> object:
+        if name not in names:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return earlier("names").class_of(name)
+
+    vars(sys.modules[module])["__getattr__"] = find
 
 
 store_by_name(Doubt)

@@ -6,16 +6,15 @@ Those that work on samples run in `DCSSPipeline.run_samples` and in studies.
 """
 
 from cssense._base.storing import store_by_name
-from cssense.baselines import cusum
 from cssense.baselines.chair_varshney import ChairVarshneyDetector
 from cssense.baselines.covariance import CovarianceDetector
 from cssense.baselines.cusum import CusumDetector
 from cssense.baselines.cyclostationary import CyclostationaryDetector
-from cssense.baselines.diffusion import Diffusion, DiffusionHMMDetector
+from cssense.baselines.diffusion import DiffusionHMMDetector
 from cssense.baselines.eigenvalue import EigenvalueDetector
 from cssense.baselines.learned import LearnedDetector
 from cssense.baselines.matched_filter import MatchedFilterDetector
-from cssense.baselines.reputation import ReputationDetector, Reputations
+from cssense.baselines.reputation import ReputationDetector
 from cssense.baselines.trimmed import WMSRDetector
 from cssense.baselines.weighted import WeightedDetector
 
@@ -33,4 +32,4 @@ __all__ = [
     "WeightedDetector",
 ]
 
-store_by_name(*map(globals().get, __all__), cusum.RunningSum, Diffusion, Reputations)
+store_by_name(*map(globals().get, __all__))

@@ -11,7 +11,8 @@ from cssense._base.checks import check_per_sensor, check_probability, scalar
 from cssense._base.types import FloatArray
 from cssense.baselines.idle_laws import Moments
 from cssense.baselines.weighted import check_some_signal
-from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter, WindowFilter
 from cssense.detectors.posterior.bound import dof_of_all
 from cssense.detectors.protocol import required_dof
 
@@ -66,10 +67,10 @@ class ChairVarshneyDetector(Detector):
         self.snr_db = snr_db
         self.local_pfa = local_pfa
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         check_some_signal(self.snr_db)
         scalar("local_pfa", check_probability("local_pfa", self.local_pfa))
-        return WindowTracker(self._window_verdict, self.window)
+        return WindowFilter(self._window_verdict, self.window)
 
     def _window_verdict(self, chunk: Chunk) -> Verdict:
         required_dof(chunk, "ChairVarshneyDetector")

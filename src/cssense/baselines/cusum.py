@@ -1,14 +1,15 @@
 """Page's cumulative sum, the quickest detector of a signal's start."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
 
 from cssense._base.checks import check_finite, scalar
 from cssense._base.types import FloatArray
-from cssense.detectors import Chunk, Detector, Tracker, Verdict
-from cssense.detectors.states import PlainTracker, State
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter
 
 # The sum's law is solved on two nodes per deviation. A smaller shift would need thousands.
 _SMALLEST_SHIFT = 0.1
@@ -56,42 +57,34 @@ class CusumDetector(Detector):
         self.shift = shift
         self.restart = restart
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         shift = scalar("shift", check_finite("shift", self.shift))
         if shift < _SMALLEST_SHIFT:
             raise ValueError(f"shift must be at least {_SMALLEST_SHIFT}, got {shift:g}")
-        return RunningSum(shift, bool(self.restart))
+        return _RunningSum(shift, bool(self.restart))
 
 
-class RunningSum(PlainTracker):
-    """`CusumDetector` at work."""
+class _RunningSum(NamedTuple):
+    """Its state is the sum that is carried over. A missing slot keeps that."""
 
-    def __init__(self, shift: float, restart: bool) -> None:
-        self.shift = shift
-        self.restart = restart
-        self.carried = np.zeros(())
+    shift: float
+    restart: bool
 
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call. A missing one keeps the sum."""
+    def init(self, chunk: Chunk) -> FloatArray:
+        return np.zeros(())
+
+    def step(self, carried: FloatArray, chunk: Chunk) -> tuple[FloatArray, Verdict]:
         if (dof := chunk.average_dof()) is None or not chunk.floor_given:
             raise ValueError("CusumDetector needs noise=NoiseFloor(mean, dof), got less")
         variance = 2 / (9 * dof)  # of the cube root, by Wilson and Hilferty
         z = (np.cbrt(chunk.average.compact(chunk.energies)) - 1 + variance) / np.sqrt(variance)
         limit = _alarm_level(self.shift, chunk.pfa) if self.restart else np.inf
         sums = z - self.shift / 2
-        carried = self.carried
         for total in np.moveaxis(sums, -1, 0):
             total += carried
             carried = np.where(np.isnan(total), carried, total * ((total > 0) & (total < limit)))
-        self.carried = carried
         levels, log_tails = _tail_table(self.shift, min(limit, -np.log(_NEVER) / self.shift))
-        return Verdict(sums, np.exp(np.interp(sums, levels, log_tails)))
-
-    def _get_state(self) -> State:
-        return {"carried": self.carried}
-
-    def _set_state(self, state: State) -> None:
-        self.carried = state["carried"]
+        return carried, Verdict(sums, np.exp(np.interp(sums, levels, log_tails)))
 
 
 def _idle_tail(levels: FloatArray, shift: float, limit: float) -> FloatArray:

@@ -1,14 +1,16 @@
 """A hidden Markov filter whose beliefs spread from neighbour to neighbour."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from cssense._base.checks import check_decibels, check_positive, check_probability, scalar
 from cssense._base.types import FloatArray
-from cssense.detectors import Chunk, Detector, Tracker, Verdict
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter
 from cssense.detectors.protocol import required_dof
-from cssense.detectors.states import PlainTracker, State
 
 
 class DiffusionHMMDetector(Detector):
@@ -54,8 +56,8 @@ class DiffusionHMMDetector(Detector):
         self.beta = beta
         self.gain = gain
 
-    def _builtin_tracker(self) -> Tracker:
-        return Diffusion(
+    def _filter(self) -> Filter:
+        return _Diffusion(
             check_decibels("snr_db", self.snr_db).reshape(-1, 1),
             scalar("alpha", check_probability("alpha", self.alpha)),
             scalar("beta", check_probability("beta", self.beta)),
@@ -63,18 +65,18 @@ class DiffusionHMMDetector(Detector):
         )
 
 
-class Diffusion(PlainTracker):
-    """`DiffusionHMMDetector` at work."""
+class _Diffusion(NamedTuple):
+    """Its state is P(busy) in the next slot. A missing energy tells nothing."""
 
-    def __init__(self, snr: FloatArray, alpha: float, beta: float, gain: float) -> None:
-        self.snr = snr
-        self.alpha = alpha
-        self.beta = beta
-        self.gain = gain
-        self.ahead = np.array(beta / (alpha + beta))  # P(busy) in the next slot
+    snr: FloatArray
+    alpha: float
+    beta: float
+    gain: float
 
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call. A missing energy tells nothing."""
+    def init(self, chunk: Chunk) -> FloatArray:
+        return np.array(self.beta / (self.alpha + self.beta))
+
+    def step(self, predicted: FloatArray, chunk: Chunk) -> tuple[FloatArray, Verdict]:
         dof = required_dof(chunk, "DiffusionHMMDetector")
         snr = chunk.own(self.snr)
         if len(snr) not in (1, chunk.shape[-2]):
@@ -83,19 +85,13 @@ class Diffusion(PlainTracker):
         log_odds, ahead = np.empty((2, *chunk.shape))
         for slot in range(chunk.shape[-1]):
             now = np.s_[..., slot : slot + 1]
-            adapted = special.logit(self.ahead) + self.gain * ratios[now]
+            adapted = special.logit(predicted) + self.gain * ratios[now]
             log_odds[now] = np.nanmean(chunk.average.shifted(slot).heard(adapted), axis=0)
-            self.ahead = self.beta + special.expit(log_odds[now]) * (1 - self.alpha - self.beta)
-            ahead[now] = self.ahead
-        return Verdict(
+            predicted = self.beta + special.expit(log_odds[now]) * (1 - self.alpha - self.beta)
+            ahead[now] = predicted
+        return predicted, Verdict(
             log_odds,
             busy=log_odds > 0,
             probability_busy=special.expit(log_odds),
             probability_busy_next=ahead,
         )
-
-    def _get_state(self) -> State:
-        return {"ahead": self.ahead}
-
-    def _set_state(self, state: State) -> None:
-        self.ahead = state["ahead"]

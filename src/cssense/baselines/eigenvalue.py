@@ -8,7 +8,8 @@ import numpy as np
 from cssense._base.checks import as_samples, check_choice
 from cssense._base.types import AnyArray, FloatArray
 from cssense.baselines.idle_laws import TABLE_SLOTS, NoiseTable, seeded_draws
-from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter, WindowFilter
 from cssense.simulation.receiver import short_noise
 
 # A table's time grows with the square of the sensors or faster. So beyond this many it has fewer
@@ -137,9 +138,9 @@ class EigenvalueDetector(Detector):
                 values[np.ix_(alike, rows)] = found[:, None]
         return values.reshape(by_slot.shape[:-1]).swapaxes(-1, -2)
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         check_choice("kind", self.kind, _KINDS)
-        return WindowTracker(self._window_verdict, self.window)
+        return WindowFilter(self._window_verdict, self.window)
 
     def _window_verdict(self, chunk: Chunk) -> Verdict:
         score = np.fmax.reduce(chunk.energies, axis=-2, keepdims=True)

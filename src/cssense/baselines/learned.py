@@ -9,8 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cssense._base.checks import check_choice, check_count
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.baselines.estimators import check_estimator, predict, train
-from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors import Chunk, Detector, Verdict
 from cssense.detectors.base import derived
+from cssense.detectors.filters import Filter, WindowFilter
 
 # So much of the energy is added to the score: above rounding, and below any model's own steps.
 _TIE_BREAK = 1e-10
@@ -130,14 +131,14 @@ class LearnedDetector(Detector):
         self.range_ = levels.min(), levels.max()
         self.extremes_ = examples[scores.argmin()], examples[scores.argmax()]
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         self._check()
         if not hasattr(self, "estimator_"):
             raise ValueError(
                 "LearnedDetector has not been trained, and cannot know the units of an estimator "
                 "that has: call pipeline.fit(energies, busy), and use that pipeline"
             )
-        return WindowTracker(self._window_verdict, self.window)
+        return WindowFilter(self._window_verdict, int(self.window))
 
     def set_params(self, **params: Any) -> "LearnedDetector":
         """Change parameters as in scikit-learn. That drops the training."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from cssense._base.types import AnyArray, FloatArray
 from cssense.baselines.idle_laws import Moments, NoiseTable
-from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter, WindowFilter
 
 
 class OwnStatistic(Detector):
@@ -14,9 +15,9 @@ class OwnStatistic(Detector):
 
     window = 1
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         self._check()
-        return WindowTracker(self._window_verdict, self.window)
+        return WindowFilter(self._window_verdict, self.window)
 
     def _window_verdict(self, chunk: Chunk) -> Verdict:
         values = chunk.energies

@@ -1,13 +1,15 @@
 """A vote in which a neighbour counts by how often it has agreed with the outcome."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
 from cssense._base.checks import check_positive, check_probability, scalar
 from cssense._base.types import FloatArray
-from cssense.detectors import Chunk, Detector, Tracker, Verdict
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter
 from cssense.detectors.protocol import required_dof
-from cssense.detectors.states import PlainTracker, State
 from cssense.network.hearing import with_places
 
 
@@ -52,34 +54,34 @@ class ReputationDetector(Detector):
         self.local_pd = local_pd
         self.grace = grace
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         pfa = scalar("local_pfa", check_probability("local_pfa", self.local_pfa))
         pd = scalar("local_pd", check_probability("local_pd", self.local_pd))
         if pd <= pfa:
             raise ValueError(f"local_pd must be above local_pfa={pfa:g}, got {pd:g}")
-        return Reputations(pfa, pd, scalar("grace", check_positive("grace", self.grace)))
+        return _Reputations(pfa, pd, scalar("grace", check_positive("grace", self.grace)))
 
 
-class Reputations(PlainTracker):
-    """`ReputationDetector` at work."""
+class _Reputations(NamedTuple):
+    """Its state is the reputation of each place that each sensor hears."""
 
-    def __init__(self, pfa: float, pd: float, grace: float) -> None:
-        self.pfa = pfa
-        self.pd = pd
-        self.grace = grace
-        self.reputation: FloatArray = np.zeros(0)  # of each place that each sensor hears
+    pfa: float
+    pd: float
+    grace: float
 
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call."""
+    def init(self, chunk: Chunk) -> FloatArray:
+        return np.zeros(0)
+
+    def step(self, earned: FloatArray, chunk: Chunk) -> tuple[FloatArray, Verdict]:
         dof = required_dof(chunk, "ReputationDetector")
         is_high = chunk.energies > stats.chi2.isf(self.pfa, dof) / dof
         heard = chunk.average.heard(np.where(np.isnan(chunk.energies), np.nan, is_high))
-        heard = with_places(heard, max(len(heard), len(self.reputation)))
+        heard = with_places(heard, max(len(heard), len(earned)))
         votes = np.where(np.isnan(heard), 0, np.where(heard > 0.5, 1, -1))
         for_busy = np.log(self.pd / self.pfa)
         for_idle = np.log((1 - self.pd) / (1 - self.pfa))
         reputation = np.zeros(votes.shape[:-1])
-        reputation[: len(self.reputation)] = self.reputation.reshape(-1, *reputation.shape[1:])
+        reputation[: len(earned)] = earned.reshape(-1, *reputation.shape[1:])
         score = np.empty(chunk.shape)
         for slot, cast in enumerate(np.moveaxis(votes, -1, 0)):
             weights = np.maximum(reputation + self.grace, 0) * (cast != 0)
@@ -87,11 +89,4 @@ class Reputations(PlainTracker):
             total = np.sum(weights * np.where(cast > 0, for_busy, for_idle), axis=0)
             score[..., slot] = total / np.where(best > 0, best, np.nan)
             reputation += cast * np.where(total > 0, 1, -1) * (best > 0)
-        self.reputation = reputation
-        return Verdict(score, busy=score > 0)
-
-    def _get_state(self) -> State:
-        return {"reputation": self.reputation}
-
-    def _set_state(self, state: State) -> None:
-        self.reputation = state["reputation"]
+        return reputation, Verdict(score, busy=score > 0)

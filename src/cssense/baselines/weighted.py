@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_decibels, check_per_sensor
 from cssense.baselines.idle_laws import Moments
-from cssense.detectors import Chunk, Detector, Tracker, Verdict, WindowTracker
+from cssense.detectors import Chunk, Detector, Verdict
+from cssense.detectors.filters import Filter, WindowFilter
 
 
 class WeightedDetector(Detector):
@@ -52,9 +53,9 @@ class WeightedDetector(Detector):
         self.snr_db = snr_db
         self.modified = modified
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         check_some_signal(self.snr_db)
-        return WindowTracker(self._window_verdict, self.window)
+        return WindowFilter(self._window_verdict, self.window)
 
     def _window_verdict(self, chunk: Chunk) -> Verdict:
         snr = check_decibels("snr_db", self.snr_db)

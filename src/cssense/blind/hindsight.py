@@ -1,6 +1,5 @@
 """The two parts with hindsight: learning from a whole recording, and smoothing over it."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +40,7 @@ def look_back(energies: FloatArray, wander_db: float, margin_db: float | None) -
     """Learn from ``(n_sensors, n_slots)`` energies, and smooth over them."""
     options = SeriesOptions(wander_db, margin_db, IDLE_SHARE, is_hindsight=True)
     sensors, found, best, usual_variance = _learn(energies[:, _excerpt(energies)], options)
-    heard = sensors.fuse(energies, Average())
+    _, heard = sensors.fuse(energies, Average())
     model = best.model
     if not best.is_weak[0]:  # No burst is still to come.
         model["margin"] = np.inf
@@ -68,16 +67,16 @@ def _learn(energies: FloatArray, options: SeriesOptions) -> tuple[Sensors, Surve
     n_sensors, n_slots = energies.shape
     no = np.array(False)
     rare_floor = SensorOptions(least_idle=IDLE_SHARE, least_zeros=ZERO_SHARE)
-    sensors = Sensors((n_sensors, 1), n_slots, rare_floor)
+    sensors = Sensors.at_first((n_sensors, 1), n_slots, rare_floor)
     # A rare floor shows only from below: after all slots, the quietest alone are taken for idle.
     for share in (1, max(2 * IDLE_SHARE, min(LOWEST_SLOTS / n_slots, 0.5))):
-        roots = sensors.fuse(energies, Average()).roots
-        busy = roots > quantiles(roots, [share])
-        sensors.learn(busy.astype(float), two_states=no, is_given=no, is_refitted=~no)
+        sensors, heard = sensors.fuse(energies, Average())
+        busy = heard.roots > quantiles(heard.roots, [share])
+        sensors, _ = sensors.learn(busy.astype(float), two_states=no, is_given=no, is_refitted=~no)
 
     last = None
     for n_rounds in range(1, MAX_ROUNDS + 1):
-        heard = sensors.fuse(energies, Average())
+        sensors, heard = sensors.fuse(energies, Average())
         roots = without_held(heard.roots)
         usual_variance = float(np.median(heard.variances))
         found = survey(roots, options)
@@ -86,9 +85,8 @@ def _learn(energies: FloatArray, options: SeriesOptions) -> tuple[Sensors, Surve
         if n_rounds == MAX_ROUNDS:
             break
         last = best.with_weak, smooth(series, best.with_weak).slots["busy"]
-        renewed = copy.copy(sensors)
         smoothed = smooth(series, best.model).slots["busy"]
-        renewed.learn(smoothed, best.two_states[:, None], is_given=no, is_refitted=~no)
+        renewed, _ = sensors.learn(smoothed, best.two_states[:, None], is_given=no, is_refitted=~no)
         if n_rounds > 1 and np.abs(_shares(renewed) - _shares(sensors)).max() < SETTLED:
             break
         sensors = renewed

@@ -1,14 +1,14 @@
 """Detectors: from energies and the network's average to a score per slot."""
 
 from cssense._base.storing import store_by_name
-from cssense.detectors import fusion, sliding, wrapper
-from cssense.detectors.base import Detector
+from cssense.detectors.base import Detector, FilterTracker
 from cssense.detectors.classic import IED, MWSED, WSED, EnergyDetector, MultiSlotED
 from cssense.detectors.em import EMMWSED, ViterbiDetector
+from cssense.detectors.filters import WindowTracker
 from cssense.detectors.fusion import KOutOfN
-from cssense.detectors.local import LocalDetector, LocalTracker
-from cssense.detectors.posterior import KnownParameterDetector, PosteriorDetector, bound, tracker
-from cssense.detectors.protocol import Chunk, SensorReport, Tracker, Verdict, WindowTracker
+from cssense.detectors.local import LocalDetector
+from cssense.detectors.posterior import KnownParameterDetector, PosteriorDetector
+from cssense.detectors.protocol import Chunk, SensorReport, Tracker, Verdict
 from cssense.detectors.wrapper import OnStatistic
 
 __all__ = [
@@ -32,6 +32,4 @@ __all__ = [
     "WindowTracker",
 ]
 
-store_by_name(*map(globals().get, __all__))
-store_by_name(bound._Filter, fusion._Vote, tracker.PosteriorTracker, wrapper._OnFloor, LocalTracker)
-store_by_name(sliding.SlidingTracker)
+store_by_name(*map(globals().get, __all__), FilterTracker)

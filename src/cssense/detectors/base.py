@@ -2,22 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from cssense._base.checks import check_count, check_energies, check_type
-from cssense._base.results import warn
+from cssense._base.storing import VERSION, Stored, Versioned, as_plain, current, from_plain
 from cssense._base.types import AnyArray, FloatArray
-from cssense.detectors.own_score import ScoreCall, takes_dof, verdict_of_score
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, WindowTracker, checked_verdict
+from cssense.detectors.filters import Filter, State, WindowFilter, advance
+from cssense.detectors.own import OwnTracker, scored_chunk, takes_dof, verdict_of_score
+from cssense.detectors.protocol import Chunk, Tracker, Verdict
 from cssense.energy import slot_energy
 from cssense.network.average import Average, check_average
-
-# A subclass that writes one of these is run through them, and not through its parent's tracker.
-_SCORING = {"score", "p_value"}
 
 
 class _Derived:
@@ -33,7 +31,7 @@ def derived(method: Callable[[Any], object]) -> Any:
     return _Derived(method)
 
 
-class Detector(BaseEstimator):  # type: ignore[misc]
+class Detector(Versioned, BaseEstimator):  # type: ignore[misc]
     """Base class of detectors. Set `window` and write `score`, or else write `make_tracker`.
 
     A pipeline turns scores into decisions after `DCSSPipeline.calibrate`. To decide without that,
@@ -41,9 +39,8 @@ class Detector(BaseEstimator):  # type: ignore[misc]
     an idle channel. `dof` has the shape of `score`: the degrees of freedom of each slot's averaged
     energy. Leave that argument out if the law needs no noise floor.
 
-    A subclass that rewrites the `score` of a detector with a tracker, as the built-in ones are,
-    keeps the p-value that goes with ``super().score(...)`` if its score rises strictly with that
-    one. Any other score gets its p-value from `p_value`, or else needs a calibration.
+    A subclass with a new `score` writes its own `p_value`, or is calibrated: its parent's is the
+    law of another score.
 
     Parameters follow scikit-learn: `__init__` only stores its arguments, under their own names.
     `cssense.testing.check_detector` tests a detector against the rules.
@@ -87,7 +84,7 @@ class Detector(BaseEstimator):  # type: ignore[misc]
     window: int | None = None
     learning_slots: int = 0
     ranks_by_score: bool = False
-    needs_floor: bool = derived(lambda self: takes_dof(getattr(self, "p_value", None)))
+    needs_floor: bool = derived(lambda self: takes_dof(p_value_of(self)))
     needs_samples: bool = derived(lambda self: _has_own(self, "measure"))
     needs_training: bool = derived(lambda self: _has_own(self, "learn"))
     needs_fusion_centre: bool = False
@@ -97,8 +94,6 @@ class Detector(BaseEstimator):  # type: ignore[misc]
 
     # The slots before its window from which it learns its p-values, if it is given the whole floor.
     _threshold_slots: int = 0
-    # Set on a copy of the detector while a subclass's `score` runs, for ``super().score``.
-    _score_call: ScoreCall | None = None
 
     def score(self, energies: FloatArray, average: Average) -> FloatArray:
         """One causal score for each sensor and slot, larger for busier. NaN is no decision.
@@ -112,20 +107,13 @@ class Detector(BaseEstimator):  # type: ignore[misc]
         average
             The only way to learn about other sensors.
         """
-        parent = _tracker_class(type(self))
-        if parent is Detector:
-            raise TypeError(f"{type(self).__name__} inherits no score: write one of your own")
-        make_tracker = vars(parent).get("make_tracker", parent._builtin_tracker)
         values = np.atleast_2d(energies if self.needs_samples else check_energies(energies))
         chunk = Chunk(values, check_average(average), values.shape[-1])
-        call = self._score_call
-        if call is None or values.shape != call.chunk.shape:
-            call = ScoreCall(chunk)
-        chunk = replace(
-            call.chunk, energies=values, average=chunk.average, n_wanted=chunk.n_wanted, sensor=None
-        )
-        call.inherited = checked_verdict(make_tracker(self).update, chunk)
-        return np.broadcast_to(call.inherited.score, values.shape).copy()
+        if (outer := scored_chunk(self, average)) and outer.shape == values.shape:
+            chunk = replace(outer, energies=values, n_wanted=chunk.n_wanted, sensor=None)
+        is_tracked = _has_own(self, "make_tracker") and not _has_own(self, "score")
+        _, verdict = advance(OwnTracker(self) if is_tracked else self._filter(), None, chunk)
+        return np.broadcast_to(verdict.score, values.shape).copy()
 
     def make_tracker(self) -> Tracker:
         """Check the parameters, and return a new object whose ``update(chunk)`` gives a `Verdict`.
@@ -133,16 +121,12 @@ class Detector(BaseEstimator):  # type: ignore[misc]
         Write this for a detector that keeps a state, reads `pfa` or reports probabilities. Each run
         and stream has a tracker of its own. By default it calls `score` and `p_value`.
         """
-        parent = _tracker_class(type(self))
-        if "_builtin_tracker" in vars(parent) and _writes(type(self), _SCORING, since=parent):
-            return _score_tracker(self)
-        return self._builtin_tracker()
+        _untracked_filter(self)  # to refuse a bad parameter now
+        return FilterTracker(self)
 
-    def _builtin_tracker(self) -> Tracker:
-        """The library's detectors write this, so that a subclass's `score` can take its place."""
-        if not _has_own(self, "score"):
-            raise TypeError(f"{type(self).__name__} must have a method score or make_tracker")
-        return _score_tracker(self)
+    def _filter(self) -> Filter:
+        """The library's detectors write this. It checks their parameters."""
+        raise TypeError(f"{type(self).__name__} must have a method score or make_tracker")
 
     def measure(self, samples: AnyArray) -> AnyArray:
         """Write this for a detector that works on samples. Here it is each slot's mean power.
@@ -169,20 +153,60 @@ class Detector(BaseEstimator):  # type: ignore[misc]
         """
 
 
-def start(detector: Detector) -> Tracker:
-    """A new tracker. A `score` or `p_value` takes the place of a `make_tracker` in a base class."""
+class FilterTracker:
+    """What `make_tracker` returns: a filter with its state."""
+
+    def __init__(self, detector: Detector, state: State = None) -> None:
+        self.detector = detector
+        self.state = state
+
+    @cached_property
+    def filter(self) -> Filter:
+        """It is made on first use, since a pickle may hold the tracker within its own detector."""
+        return _untracked_filter(self.detector)
+
+    def update(self, chunk: Chunk) -> Verdict:
+        """Decide the slots that follow those of the last call."""
+        self.state, verdict = advance(self.filter, self.state, chunk)
+        return verdict
+
+    def __getstate__(self) -> Stored:
+        return {"version": VERSION, "detector": self.detector, "state": as_plain(self.state)}
+
+    def __setstate__(self, stored: Stored) -> None:
+        stored = current(self, stored)
+        FilterTracker.__init__(self, stored["detector"], from_plain(stored["state"]))
+
+
+def filter_of(detector: Detector) -> Filter:
+    """How a detector runs: by its `make_tracker`, or else its `score`, or else as the library's."""
     check_type("detector", detector, Detector, "an instance of a Detector, such as WSED()")
-    kind = type(detector)
-    parent = _defining_class(kind, "make_tracker")
-    if parent is not Detector and _writes(kind, _SCORING, since=parent):
-        return _score_tracker(detector)
-    earlier = _tracker_class(kind)
-    if earlier not in (parent, Detector) and "make_tracker" in vars(earlier):
-        warn(
-            f"super().make_tracker() in {parent.__name__} gives {earlier.__name__}'s tracker, "
-            "without the score that is written between them; move that score into a tracker"
+    if not _has_own(detector, "make_tracker"):
+        return _untracked_filter(detector)
+    if _is_rewritten(detector, "score", since="make_tracker"):
+        raise TypeError(
+            f"{type(detector).__name__} writes score, but inherits a make_tracker that would not "
+            "call it: write a make_tracker that wraps super().make_tracker()"
         )
-    return detector.make_tracker()
+    return OwnTracker(detector)
+
+
+def _untracked_filter(detector: Detector) -> Filter:
+    if not _writes_score(detector):
+        return detector._filter()
+    p_value = p_value_of(detector)
+    window = None if detector.window is None else check_count("window", detector.window)
+    return WindowFilter(partial(verdict_of_score, detector, p_value, takes_dof(p_value)), window)
+
+
+def p_value_of(detector: Detector) -> Callable[..., FloatArray] | None:
+    """Its `p_value`, unless that was written for a score that a subclass has replaced."""
+    p_value = getattr(detector, "p_value", None)
+    if p_value is None or not _is_rewritten(detector, "score", since="p_value"):
+        return p_value
+    parent = _defining_class(detector, "p_value")
+    has_score = getattr(parent, "score", Detector.score) is not Detector.score
+    return None if has_score or _is_ours(parent) else p_value
 
 
 def reach_of(detector: Detector) -> int | None:
@@ -194,49 +218,37 @@ def reach_of(detector: Detector) -> int | None:
 
 def uses_builtin_tracker(detector: Detector) -> bool:
     """Whether no subclass has changed how a detector of the library decides."""
-    kind = type(detector)
-    parent = _defining_class(kind, "_builtin_tracker")
-    return not (_has_own(detector, "make_tracker") or _writes(kind, _SCORING, since=parent))
+    return not (_has_own(detector, "make_tracker") or _writes_score(detector))
 
 
 def is_covariance_only(detector: Detector) -> bool:
     """Whether it says `covariance_only`, and no subclass has rewritten `measure` since."""
+    is_stale = _is_rewritten(detector, "measure", since="covariance_only")
+    return detector.covariance_only and not is_stale
+
+
+def _writes_score(detector: Detector) -> bool:
+    has_p_value = hasattr(detector, "p_value") and not _is_ours(
+        _defining_class(detector, "p_value")
+    )
+    return _has_own(detector, "score") or has_p_value
+
+
+def _is_rewritten(detector: Detector, name: str, *, since: str) -> bool:
+    """Whether a subclass has written `name` after the last class that wrote `since`."""
+    order = type(detector).__mro__
+    later, earlier = (order.index(_defining_class(detector, each)) for each in (name, since))
+    return later < earlier
+
+
+def _defining_class(detector: Detector, name: str) -> type:
+    """What is set on the detector itself counts as its own class's."""
     kind = type(detector)
-    is_stale = _writes(kind, {"measure"}, since=_defining_class(kind, "covariance_only"))
-    return detector.covariance_only and ("covariance_only" in vars(detector) or not is_stale)
+    return kind if name in vars(detector) else next(b for b in kind.__mro__ if name in vars(b))
 
 
-def _score_tracker(detector: Detector) -> Tracker:
-    return WindowTracker(partial(_score_verdict, detector), reach_of(detector))
-
-
-def _score_verdict(detector: Detector, chunk: Chunk) -> Verdict:
-    parent = _tracker_class(type(detector))
-    return verdict_of_score(detector, chunk, None if parent is Detector else parent)
-
-
-def _tracker_class(kind: type[Detector]) -> Any:
-    """The class whose tracker `Detector.score` runs, or `Detector` if there is none.
-
-    It is the last one that writes a tracker, up to the first subclass that rewrites the score.
-    """
-    found: type = Detector
-    for base in reversed(kind.__mro__[: kind.__mro__.index(Detector)]):
-        if vars(base).keys() & {"make_tracker", "_builtin_tracker"}:
-            found = base
-        elif vars(base).keys() & _SCORING and found is not Detector:
-            break
-    return found
-
-
-def _defining_class(kind: type, name: str) -> type:
-    return next(base for base in kind.__mro__ if name in vars(base))
-
-
-def _writes(kind: type, names: set[str], *, since: type) -> bool:
-    """Whether one of these is written after the base class `since`."""
-    subclasses = kind.__mro__[: kind.__mro__.index(since)]
-    return any(vars(subclass).keys() & names for subclass in subclasses)
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("cssense.")
 
 
 def _has_own(detector: Detector, name: str) -> bool:

@@ -5,18 +5,16 @@ slots, so those with a memory learn their threshold.
 """
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from cssense._base.checks import check_choice
+from cssense._base.checks import check_choice, check_count
 from cssense._base.types import FloatArray
 from cssense.detectors.base import derived
-from cssense.detectors.learnt.memory import REACH_SLOTS, Chains, Needed, remembered_tails
-from cssense.detectors.protocol import Tracker
-from cssense.detectors.sliding import Answer, SlidingDetector
+from cssense.detectors.learnt.memory import REACH_SLOTS, Needed
+from cssense.detectors.sliding import Answer, SlidingDetector, SlidingFilter
 from cssense.detectors.tails import (
     THRESHOLDS,
     Dof,
@@ -42,9 +40,9 @@ class _FloorDetector(SlidingDetector):
         """The closed form, which also serves until a threshold is learnt."""
         return "exact" if self.threshold == "learnt" else self.threshold
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> SlidingFilter:
         check_choice("threshold", self.threshold, self._thresholds)
-        return super()._builtin_tracker()
+        return SlidingFilter(check_count("window", self.window), self._answer)
 
     def p_value(self, score: ArrayLike, dof: ArrayLike) -> FloatArray:
         """P(a score as high) after a whole window of idle slots, whose averages have `dof`."""
@@ -74,20 +72,8 @@ class _LearningDetector(_FloorDetector):
         lambda self: REACH_SLOTS if self.threshold == "learnt" and self.window > 1 else 0
     )
 
-    def _answer_and_learn(
-        self, series: Windows, n_wanted: int, first_slot: int, chains: Chains
-    ) -> tuple[Answer, Chains]:
-        if not (self._threshold_slots and series.floor_given and series.dof is not None):
-            return super()._answer_and_learn(series, n_wanted, first_slot, chains)
-        score = self._answer_rows(series._replace(dof=None), n_wanted).score
-        needed = self._needed(series.energies)
-        p_value, chains = remembered_tails(
-            series.energies, series.dof, first_slot, needed, score, chains
-        )
-        if (unlearnt := np.isnan(p_value)).any():
-            closed_form: Any = self._answer_rows(series, n_wanted).p_value
-            p_value[unlearnt] = closed_form[unlearnt]
-        return Answer(score, p_value), chains
+    def _filter(self) -> SlidingFilter:
+        return super()._filter()._replace(needed=self._needed if self._threshold_slots else None)
 
     @abstractmethod
     def _needed(self, series: FloatArray) -> Needed:
@@ -97,9 +83,9 @@ class _LearningDetector(_FloorDetector):
 class _WeightedMean(_FloorDetector):
     weights: str
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> SlidingFilter:
         check_choice("weights", self.weights, WEIGHTS)
-        return super()._builtin_tracker()
+        return super()._filter()
 
     def _shares(self, windows: Windows) -> FloatArray:
         return slot_shares(windows.energies, True, self.weights)

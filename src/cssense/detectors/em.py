@@ -1,17 +1,27 @@
 """The paper's two detectors that estimate the states, by EM-Viterbi on each slot's window."""
 
+from abc import abstractmethod
+from functools import partial
+
 import numpy as np
 
-from cssense._base.checks import check_choice
+from cssense._base.checks import check_choice, check_count
+from cssense._base.doubts import Doubt
 from cssense.detectors.base import derived
 from cssense.detectors.learnt.fitted import FittedWindows
-from cssense.detectors.protocol import Chunk, Tracker
-from cssense.detectors.sliding import Answer, SlidingDetector
+from cssense.detectors.protocol import Chunk
+from cssense.detectors.sliding import Answer, SlidingDetector, SlidingFilter
 from cssense.detectors.tails import THRESHOLDS, weighted_mean_tail
 from cssense.detectors.windows import WEIGHTS, Windows, slot_shares, weighted_mean
 from cssense.hmm.backends import fastest_backend
 from cssense.hmm.on_floor import energies_of
 from cssense.hmm.windows import MIN_SLOTS, FitOptions, fit_block
+
+_ONE_STATE = Doubt(
+    "one state",
+    "some windows hold one state only; without a noise floor their slots are neither busy nor idle",
+    see="two_states",
+)
 
 
 class _EMDetector(SlidingDetector):
@@ -20,25 +30,35 @@ class _EMDetector(SlidingDetector):
     tol: float
     one_state_rule: bool
     first_slot: str
-    precision = "double"  # for a detector that was pickled without one
+    precision: str
     learning_slots = derived(lambda self: self.window)
 
-    def _fit(self, windows: Windows) -> FittedWindows | None:
+    def _filter(self) -> SlidingFilter:
+        window = check_count("window", self.window)
         options = FitOptions(
             self.max_iter, self.tol, self.one_state_rule, self.first_slot, precision=self.precision
         )
-        if windows.energies.shape[1] < min(MIN_SLOTS, self.window):
-            return None
-        return FittedWindows.of(windows, fit_block(windows.energies, options))
+        answer = partial(self._fit_and_answer, options)
+        return SlidingFilter(window, answer, find_doubt=self._find_doubt)
 
-    def _doubt(self, chunk: Chunk, answer: Answer) -> str | None:
+    def _fit_and_answer(self, options: FitOptions, windows: Windows) -> Answer:
+        n_windows, length = windows.energies.shape
+        if length >= min(MIN_SLOTS, self.window):
+            return self._answer(FittedWindows.of(windows, fit_block(windows.energies, options)))
+        unknown = np.full(n_windows, np.nan)
+        never = np.zeros(n_windows, bool)
+        if self.threshold == "path":
+            return Answer(unknown, busy=never, two_states=never)
+        return Answer(unknown, unknown, two_states=never)
+
+    @abstractmethod
+    def _answer(self, fitted: FittedWindows) -> Answer: ...
+
+    def _find_doubt(self, chunk: Chunk, answer: Answer) -> Doubt | None:
         full = np.s_[:, min(int(self.window), chunk.n_wanted) - 1 :]
         if chunk.floor_given or answer.two_states is None or answer.two_states[full].all():
             return None
-        return (
-            "some windows hold one state only; without a noise floor their slots are "
-            "neither busy nor idle (see .two_states)"
-        )
+        return _ONE_STATE
 
 
 class ViterbiDetector(_EMDetector):
@@ -74,8 +94,6 @@ class ViterbiDetector(_EMDetector):
     for Distributed Cooperative Spectrum Sensing", equations 10 to 24.
     """
 
-    threshold = "path"  # for a detector that was pickled without one
-
     def __init__(
         self,
         window: int = 150,
@@ -95,16 +113,12 @@ class ViterbiDetector(_EMDetector):
         self.first_slot = first_slot
         self.precision = precision
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> SlidingFilter:
         check_choice("threshold", self.threshold, ("learnt", "path"))
-        return super()._builtin_tracker()
+        return super()._filter()
 
-    def _answer(self, windows: Windows) -> Answer:
+    def _answer(self, fitted: FittedWindows) -> Answer:
         is_learnt = self.threshold == "learnt"
-        if (fitted := self._fit(windows)) is None:
-            never = np.zeros(len(windows.energies), dtype=bool)
-            unknown = np.full(len(never), np.nan)
-            return Answer(unknown, unknown if is_learnt else None, never, never)
         two_states = fitted.fit.two_states
         on_floor = fitted.decided & ~two_states
         pasts = fitted.pasts(np.s_[:] if is_learnt else on_floor)
@@ -183,15 +197,12 @@ class EMMWSED(_EMDetector):
         self.first_slot = first_slot
         self.precision = precision
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> SlidingFilter:
         check_choice("threshold", self.threshold, THRESHOLDS)
         check_choice("weights", self.weights, WEIGHTS)
-        return super()._builtin_tracker()
+        return super()._filter()
 
-    def _answer(self, windows: Windows) -> Answer:
-        if (fitted := self._fit(windows)) is None:
-            unknown = np.full(len(windows.energies), np.nan)
-            return Answer(unknown, unknown, two_states=np.zeros(len(unknown), dtype=bool))
+    def _answer(self, fitted: FittedWindows) -> Answer:
         fit = fitted.fit
         x = fitted.energies
         shares = slot_shares(x, fit.busy == fit.busy[:, -1:], self.weights)

@@ -1,16 +1,19 @@
 """Hard-decision fusion, the classic baseline of a fusion centre."""
 
-from dataclasses import replace
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cssense._base.checks import check_choice, check_count
+from cssense._base.doubts import Doubt
+from cssense._base.results import changed
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
-from cssense.detectors.base import Detector, derived, reach_of, start
+from cssense.detectors.base import Detector, derived, filter_of, reach_of
 from cssense.detectors.classic import EnergyDetector
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, checked_verdict
-from cssense.detectors.states import PlainTracker, State, is_plain, restored, state_of
+from cssense.detectors.filters import Filter, State, advance
+from cssense.detectors.protocol import Chunk, Verdict
 from cssense.detectors.wrapper import Wrapper, inner_attribute
 from cssense.network.average import HALF_A_VOTE, Average
 from cssense.theory import local_probability
@@ -68,14 +71,14 @@ class KOutOfN(Wrapper):
         """What `local` measures."""
         return self._inner.measure(samples)
 
-    def _builtin_tracker(self) -> Tracker:
-        local = start(self._inner)
+    def _filter(self) -> Filter:
+        local = filter_of(self._inner)
         if self._inner.needs_fusion_centre:
             raise ValueError(
                 f"local must work on one sensor, but {type(self.local).__name__} needs a fusion "
                 "centre"
             )
-        return _Vote(self.k, local)
+        return VoteFilter(self.k, local)
 
     def learn(self, chunk: Chunk) -> None:
         """Train one `local` for all sensors."""
@@ -86,7 +89,7 @@ class KOutOfN(Wrapper):
         return EnergyDetector() if self.local is None else self.local
 
 
-def _apart(chunk: Chunk) -> Chunk:
+def _apart(chunk: Chunk, **fields: Any) -> Chunk:
     """With a new axis, each sensor is a network of one."""
     columns: dict[str, Any] = {
         name: values[..., None, :]
@@ -95,16 +98,23 @@ def _apart(chunk: Chunk) -> Chunk:
     }
     energies = np.expand_dims(chunk.energies, len(chunk.shape) - 1)
     alone = Average().shifted(chunk.average._place.first_slot)
-    return replace(chunk, energies=energies, average=alone, sensor=None, since_join=None, **columns)
+    return changed(chunk, energies=energies, average=alone, sensor=None, **columns, **fields)
 
 
-def _out_of_reach(most: FloatArray, k: int) -> str | None:
+@functools.lru_cache(maxsize=64)
+def _local_pfa(pfa: float, k: int, n_sensors: int) -> float:
+    return float(local_probability(pfa, k, n_sensors))
+
+
+def _out_of_reach(most: FloatArray, k: int) -> Doubt | None:
     """Some sensors may be short of votes in every slot, whatever the data."""
     if most.min() >= k:
         return None
-    return (
+    return Doubt(
+        "contradiction",
         f"KOutOfN needs {k} votes, but after these rounds {np.mean(most < k):.0%} of the sensors "
-        f"hear fewer (some only {most.min():.0f}), and decide nothing; raise n_rounds or lower k"
+        f"hear fewer (some only {most.min():.0f}), and decide nothing; raise n_rounds or lower k",
+        "n_rounds",
     )
 
 
@@ -116,24 +126,30 @@ class _LocalVotes(NamedTuple):
     contradiction: str | None
 
 
-class _Vote(PlainTracker):
-    # The most votes that each sensor could have heard so far, and in how many slots.
-    most: FloatArray | float = 0.0
-    n_slots = 0
-    # In a radio: the slot whose votes are being averaged, and those. `local` must see it once.
-    waiting: tuple[int, _LocalVotes] | None = None
+@record
+class Votes(NamedTuple):
+    """A vote's state."""
 
-    def __init__(self, k: int | str, local: Tracker) -> None:
-        self.k = k
-        self.local = local
+    local: State = None
+    most: FloatArray | float = 0.0  # the most votes that each sensor could have heard so far,
+    n_slots: int = 0  # and in how many slots
 
-    def update(self, chunk: Chunk) -> Verdict:
+
+class VoteFilter(NamedTuple):
+    """Each sensor runs `local` alone, and the network counts their votes."""
+
+    k: int | str
+    local: Filter
+
+    def init(self, chunk: Chunk) -> Votes:
+        """Nobody has voted yet."""
+        return Votes()
+
+    def step(self, state: Votes, chunk: Chunk) -> tuple[Votes, Verdict]:
+        """Decide the next slots."""
         k = self._votes_needed(chunk.n_sensors)
         n_slots = chunk.shape[-1]
-        first_slot = chunk.average._place.first_slot
-        if self.waiting is None or self.waiting[0] != first_slot or chunk.n_missed:
-            self.waiting = first_slot, self._vote_alone(chunk, k)
-        levels, votes, contradiction = self.waiting[1]
+        local, (levels, votes, contradiction) = self._vote_alone(state.local, chunk, k)
         average = chunk.average.shifted(n_slots - chunk.n_wanted, counted=n_slots / chunk.n_wanted)
         count = average.alongside().count(levels)[..., : 1 if average.is_exact else None, :]
 
@@ -142,7 +158,6 @@ class _Vote(PlainTracker):
             cast = np.where(np.isnan(levels), np.nan, np.nan if votes is None else votes)
             for_busy = average._at(is_vote=True).compact(cast) * count
             busy = None if votes is None else for_busy > k - HALF_A_VOTE
-        self.waiting = None
         if for_busy is not None and average.is_local:  # A radio learns no more than the count.
             reach = count
             score = for_busy
@@ -150,42 +165,26 @@ class _Vote(PlainTracker):
             reach = average.count(np.ones(levels.shape)) if np.isnan(levels).any() else count
             is_reached = reach.max() >= k
             score = average.kth_largest(levels, k) if is_reached else np.full(count.shape, np.nan)
-        self.most = np.maximum(self.most, reach.max(axis=-1))
-        self.n_slots = self.n_slots + n_slots
-        shortage = _out_of_reach(np.asarray(self.most), k)
-        return Verdict(
+        most = np.maximum(state.most, reach.max(axis=-1))
+        state = Votes(local, most, state.n_slots + n_slots)
+        shortage = _out_of_reach(most, k)
+        return state, Verdict(
             np.where(count >= k, score, np.nan),
             busy=busy,
             doubt=shortage,
-            contradiction=contradiction or (shortage if self.n_slots > _BY_CHANCE else None),
+            contradiction=contradiction or (shortage if state.n_slots > _BY_CHANCE else None),
         )
 
-    def _vote_alone(self, chunk: Chunk, k: int) -> _LocalVotes:
-        local_pfa = float(local_probability(chunk.pfa, k, chunk.n_sensors))
-        alone = checked_verdict(self.local.update, replace(_apart(chunk), pfa=local_pfa))
+    def _vote_alone(self, state: State, chunk: Chunk, k: int) -> tuple[State, _LocalVotes]:
+        local_pfa = _local_pfa(chunk.pfa, k, chunk.n_sensors)
+        state, alone = advance(self.local, state, _apart(chunk, pfa=local_pfa))
         levels = alone.score[..., 0, :]
         votes = None if alone.busy is None else alone.busy[..., 0, :]
         if alone.p_value is not None:
             surprise = -np.log(np.maximum(alone.p_value[..., 0, :], 1e-300))
             levels = np.where(np.isnan(levels), np.nan, surprise)
             votes = levels >= -np.log(local_pfa)
-        return _LocalVotes(levels, votes, alone.contradiction)
-
-    @property
-    def _is_plain(self) -> bool:
-        return is_plain(self.local)
-
-    def _get_state(self) -> State:
-        waiting = None if self.waiting is None else (self.waiting[0], *self.waiting[1])
-        local = state_of(self.local)
-        return {"local": local, "most": self.most, "n_slots": self.n_slots, "waiting": waiting}
-
-    def _set_state(self, state: State) -> None:
-        self.local = restored(state["local"], lambda: self.local)
-        self.most = state["most"]
-        self.n_slots = state["n_slots"]
-        if (waiting := state["waiting"]) is not None:
-            self.waiting = waiting[0], _LocalVotes(*waiting[1:])
+        return state, _LocalVotes(levels, votes, alone.contradiction)
 
     def _votes_needed(self, n_sensors: int) -> int:
         if isinstance(self.k, str):

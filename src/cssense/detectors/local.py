@@ -1,22 +1,24 @@
 """`LocalDetector`: each sensor decides for its own place."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.storing import record
 from cssense._base.types import FloatArray
 from cssense.blind.fusion.neighbours import Neighbourhood, learn_neighbourhood
 from cssense.blind.fusion.noise import mean_root, spread_of
 from cssense.blind.fusion.readings import Scale, clean, find_scale
-from cssense.blind.series.online import Given, SeriesModel, Verdicts
+from cssense.blind.series.refit import Given
 from cssense.blind.series.settings import WANDER_DB
 from cssense.blind.series.survey import SeriesOptions
+from cssense.blind.series.tracking import SeriesModel, Verdicts
 from cssense.detectors.base import Detector, derived
+from cssense.detectors.filters import Filter
 from cssense.detectors.posterior.detector import check_model
-from cssense.detectors.posterior.memory import fields_of, set_fields
-from cssense.detectors.posterior.tracker import MODEL_VERSION, next_refit, verdict_of
-from cssense.detectors.protocol import Chunk, Tracker, Verdict
-from cssense.detectors.states import PlainTracker, State
+from cssense.detectors.posterior.filter import next_refit, verdict_of
+from cssense.detectors.protocol import Chunk, Verdict
 from cssense.network.hearing import with_places
 
 # So many sensors learn at once. It takes several times the memory of what they have heard.
@@ -75,88 +77,75 @@ class LocalDetector(Detector):
         self.wander_db = wander_db
         self.margin_db = margin_db
 
-    def _builtin_tracker(self) -> Tracker:
-        return LocalTracker(*check_model(self.memory, self.wander_db, self.margin_db))
+    def _filter(self) -> Filter:
+        return LocalFilter(*check_model(self.memory, self.wander_db, self.margin_db))
 
 
-class LocalTracker(PlainTracker):
-    """It has a series for each sensor of each trial, and refits them on the default's schedule."""
+@record
+class Local(NamedTuple):
+    """The local detector's state. It has a series for each sensor of each trial."""
 
     series: SeriesModel
     scale: Scale
+    neighbourhood: Neighbourhood | None = None
+    past: tuple[FloatArray, ...] = ()  # in parts: its own energies, then the roots heard
+    n_slots: int = 0
 
-    def __init__(self, memory: int, options: SeriesOptions) -> None:
-        self.memory = memory
-        self.options = options
-        self.n_slots = 0
-        self.past: tuple[FloatArray, ...] = ()  # in parts: its own energies, then the roots heard
-        self.neighbourhood: Neighbourhood | None = None
+    def fuse(self, heard: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each sensor's root and its variance. Until the first refit it goes by its own."""
+        if self.neighbourhood is None:
+            return heard[0], np.ones(heard[0].shape)
+        return self.neighbourhood.fuse(with_places(heard, len(self.neighbourhood.floor)))
 
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call."""
+    def refitted(self) -> "Local":
+        """After learning from the remembered slots."""
+        n_places = max(map(len, self.past))
+        past = np.concatenate([with_places(part, n_places) for part in self.past], axis=-1)
+        past = past[..., -self.series.memory :].copy()
+        had_noise = (self.neighbourhood is not None) & np.isnan(self.scale.zero)
+        scale = find_scale(past[0], had_noise, self.scale.silence)
+        blocks = np.array_split(past[1:], math.ceil(past.shape[1] / _BLOCK_ROWS), axis=1)
+        learnt = list(map(learn_neighbourhood, blocks))
+        fields = (np.concatenate(field, axis=-2) for field in zip(*learnt, strict=True))
+        neighbourhood = Neighbourhood(*fields)
+        series = self.series.fused_anew(*np.hstack(list(map(Neighbourhood.fuse, learnt, blocks))))
+        series = series.refitted(neighbourhood.margin)
+        return Local(series, scale, neighbourhood, (past,), self.n_slots)
+
+
+class LocalFilter(NamedTuple):
+    """It refits on the default detector's schedule."""
+
+    memory: int
+    options: SeriesOptions
+
+    def init(self, chunk: Chunk) -> Local:
+        """What is known before any slot."""
+        n_rows = math.prod(chunk.shape[:-1])
+        given = Given(chunk.floor_given, chunk.uncertainty_db)
+        series = SeriesModel.at_first(n_rows, self.memory, self.options, given)
+        return Local(series, Scale.plain((n_rows, 1)))
+
+    def step(self, state: Local, chunk: Chunk) -> tuple[Local, Verdict]:
+        """Decide the next slots."""
         *rows, n_slots = chunk.shape
-        if not self.n_slots:
-            self._begin(math.prod(rows), Given(chunk.floor_given, chunk.uncertainty_db))
         # The series model puts a given floor at a mean root of 1.
         unit = 1 if chunk.dof is None else mean_root(spread_of(chunk.dof))
         first = 0
         parts = []
         while first < n_slots:
-            n_until_refit = next_refit(self.n_slots + 1, self.memory) - self.n_slots
+            n_until_refit = next_refit(state.n_slots + 1, self.memory) - state.n_slots
             part = chunk.energies[..., first : first + n_until_refit]
-            energies = part.reshape(-1, part.shape[-1])
-            roots = np.cbrt(clean(energies, self.scale, self.n_slots)).reshape(part.shape) / unit
+            size = part.shape[-1]
+            energies = part.reshape(-1, size)
+            roots = np.cbrt(clean(energies, state.scale, state.n_slots)).reshape(part.shape) / unit
             heard = chunk.average.shifted(first).heard(roots).reshape(-1, *energies.shape)
-            fused, variances = self._fuse(heard)
-            parts.append(self.series.filter(fused, variances))
-            self.past += (np.concatenate([energies[None], heard]),)
-            self.n_slots += part.shape[-1]
-            first += part.shape[-1]
-            if part.shape[-1] == n_until_refit:
-                self._refit()
+            series, found = state.series.filter(*state.fuse(heard))
+            past = *state.past, np.concatenate([energies[None], heard])
+            state = state._replace(series=series, past=past, n_slots=state.n_slots + size)
+            if size == n_until_refit:
+                state = state.refitted()
+            parts.append(found)
+            first += size
         found = np.concatenate(parts, axis=-1).reshape(-1, *rows, n_slots)
-        return verdict_of(Verdicts(*found))
-
-    def _begin(self, n_rows: int, given: Given) -> None:
-        self.series = SeriesModel(n_rows, self.memory, self.options, given)
-        self.scale = Scale.plain((n_rows, 1))
-
-    def _fuse(self, heard: FloatArray) -> tuple[FloatArray, FloatArray]:
-        if self.neighbourhood is None:
-            return heard[0], np.ones(heard[0].shape)
-        return self.neighbourhood.fuse(with_places(heard, len(self.neighbourhood.floor)))
-
-    def _refit(self) -> None:
-        n_places = max(map(len, self.past))
-        past = np.concatenate([with_places(part, n_places) for part in self.past], axis=-1)
-        self.past = (past := past[..., -self.memory :].copy(),)
-        had_noise = (self.neighbourhood is not None) & np.isnan(self.scale.zero)
-        self.scale = find_scale(past[0], had_noise, self.scale.silence)
-        blocks = np.array_split(past[1:], math.ceil(past.shape[1] / _BLOCK_ROWS), axis=1)
-        learnt = list(map(learn_neighbourhood, blocks))
-        fields = (np.concatenate(field, axis=-2) for field in zip(*learnt, strict=True))
-        self.neighbourhood = Neighbourhood(*fields)
-        self.series.replace_past(*np.hstack(list(map(Neighbourhood.fuse, learnt, blocks))))
-        self.series.refit(self.neighbourhood.margin)
-
-    def _get_state(self) -> State:
-        if not self.n_slots:
-            return {}
-        return {
-            "model_version": MODEL_VERSION,
-            "n_slots": self.n_slots,
-            "past": self.past,
-            "scale": self.scale._asdict(),
-            "neighbourhood": self.neighbourhood and self.neighbourhood._asdict(),
-            "series": fields_of(self.series),
-        }
-
-    def _set_state(self, state: State) -> None:
-        if state.get("model_version") != MODEL_VERSION:  # It learns anew.
-            return
-        self.n_slots = state["n_slots"]
-        self.past = state["past"]
-        self._begin(len(state["series"]["floor"]), Given())
-        self.scale = Scale(**state["scale"])
-        self.neighbourhood = state["neighbourhood"] and Neighbourhood(**state["neighbourhood"])
-        set_fields(self.series, state["series"])
+        return state, verdict_of(Verdicts(*found))

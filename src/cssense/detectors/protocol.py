@@ -1,16 +1,13 @@
 """What passes between a pipeline and a detector. A run is a stream with a single chunk."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from cssense._base.checks import check_count
+from cssense._base.doubts import Doubt
 from cssense._base.results import ShortRepr, changed
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
-from cssense.detectors.states import PlainTracker, State
 from cssense.detectors.tails import SAME_DOF
 from cssense.network.average import Average
 
@@ -48,8 +45,6 @@ class Chunk(ShortRepr):
     n_missed
         Not 0 where a `Sensor` finds that the network has gone through so many slots without it.
         This chunk then stands for those: it holds NaN, and `average` reaches nobody.
-    since_join
-        In a `Sensor`: the slots since it, or another radio, last caught up in that way.
     """
 
     energies: AnyArray
@@ -67,7 +62,6 @@ class Chunk(ShortRepr):
     complex_samples: bool = False
     n_feature_axes: int = 0
     n_missed: int = 0
-    since_join: int | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -223,6 +217,16 @@ class Verdict(ShortRepr):
     notices: tuple[str, ...] = ()
     score_version: int = 0
 
+    def _doubts(self, *, of_a_run: bool) -> list[Doubt]:
+        """Those for the caller of `run`, or else for a stream or a radio, which gives each once."""
+        first = self.contradiction or (self.doubt if of_a_run else None)
+        doubts = [_as_doubt(notice, notice) for notice in self.notices]
+        return [_as_doubt(first, "contradiction"), *doubts] if first else doubts
+
+
+def _as_doubt(text: str, code: str) -> Doubt:
+    return text if isinstance(text, Doubt) else Doubt(code, text)
+
 
 # The fields of a verdict that have a value for each slot, with their types.
 SLOT_FIELDS = {
@@ -242,65 +246,10 @@ class Tracker(Protocol):
         """Decide the slots that follow those of the last call."""
 
 
-class WindowTracker(PlainTracker):
-    """The tracker for a function that needs no state but the last `window` slots.
-
-    `judge` gets each chunk behind the earlier slots that it reaches. ``None`` is all so far.
-    """
-
-    def __init__(self, judge: Callable[[Chunk], Verdict], window: int | None) -> None:
-        self.judge = judge
-        self.window = None if window is None else check_count("window", window)
-        self.past: AnyArray | None = None
-
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call."""
-        n_new = chunk.shape[-1]
-        if self.window == 1 and chunk.n_wanted == n_new:
-            return checked_verdict(self.judge, chunk)
-        energies = chunk.energies
-        axis = len(chunk.shape) - 1
-        if self.past is not None:
-            energies = np.concatenate([self.past, energies], axis=axis)
-        n_slots = energies.shape[axis]
-        reach = n_slots if self.window is None else self.window - 1
-        n_used = min(chunk.n_wanted + reach, n_slots)
-
-        def last(count: int) -> AnyArray:
-            return energies[(slice(None),) * axis + (slice(max(n_slots - count, 0), None),)]
-
-        past = last(reach).copy()
-        # Real sensors would remember the averages of past slots, and not send them again.
-        average = chunk.average.shifted(n_new - n_used, counted=n_new / n_used)
-        true_busy = None if chunk.true_busy is None else chunk.true_busy[..., -n_used:]
-        used = changed(chunk, energies=last(n_used), average=average, true_busy=true_busy)
-        verdict = checked_verdict(self.judge, used)
-        chunk.average._mixing.wait()
-        self.past = past
-        return verdict
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether `judge` is a detector's, and so has no state of its own."""
-        judge: Any = self.judge
-        owner = judge.args[0] if isinstance(judge, partial) and judge.args else None
-        owner = getattr(judge, "__self__", owner)
-        return type(self) is WindowTracker and owner is not None and hasattr(owner, "make_tracker")
-
-    def _get_state(self) -> State:
-        return {"past": self.past}
-
-    def _set_state(self, state: State) -> None:
-        self.past = state["past"]
-
-
-def checked_verdict(update: Callable[[Chunk], Verdict], chunk: Chunk) -> Verdict:
-    """The verdict of a tracker's `update`, on the wanted slots only."""
-    verdict = update(chunk)
-    if type(getattr(update, "__self__", None)) is WindowTracker:  # It has checked its own.
-        return verdict
+def checked_verdict(verdict: object, chunk: Chunk, name: str) -> Verdict:
+    """The verdict that something of this `name` returned, on the wanted slots only."""
     if not isinstance(verdict, Verdict):
-        raise TypeError(f"{_name(update)} must return a Verdict, got {verdict!r:.80}")
+        raise TypeError(f"{name} must return a Verdict, got {verdict!r:.80}")
     shape = chunk.shape
     wanted_shapes = (*shape[:-2], 1, chunk.n_wanted), (*shape[:-1], chunk.n_wanted)
     converted: dict[str, AnyArray] = {}
@@ -314,17 +263,11 @@ def checked_verdict(update: Callable[[Chunk], Verdict], chunk: Chunk) -> Verdict
         ):
             continue
         if np.iscomplexobj(values):
-            raise TypeError(f"{_name(update)} must return a real {key}, got complex numbers")
+            raise TypeError(f"{name} must return a real {key}, got complex numbers")
         if np.shape(values) not in (*wanted_shapes, shape, (*shape[:-2], 1, shape[-1])):
-            raise ValueError(
-                f"{_name(update)} must return a {key} of shape {shape}, got {np.shape(values)}"
-            )
+            raise ValueError(f"{name} must return a {key} of shape {shape}, got {np.shape(values)}")
         converted[key] = np.asarray(values, kind)[..., -chunk.n_wanted :]
     return changed(verdict, **converted) if converted else verdict
-
-
-def _name(update: object) -> str:
-    return getattr(update, "__qualname__", "the detector")
 
 
 def required_dof(chunk: Chunk, detector_name: str) -> FloatArray:

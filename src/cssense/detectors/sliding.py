@@ -1,18 +1,17 @@
 """What the paper's detectors share: average the energies, then decide each slot by its window."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cssense._base.checks import check_count
-from cssense._base.results import changed
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.detectors.base import Detector
-from cssense.detectors.learnt.memory import Chains
-from cssense.detectors.protocol import Chunk, Tracker, Verdict
-from cssense.detectors.states import PlainTracker, State
+from cssense.detectors.filters import last_slots
+from cssense.detectors.learnt.memory import REACH_SLOTS, Chain, Needed, remembered_tails
+from cssense.detectors.protocol import Chunk, Verdict
 from cssense.detectors.tails import Dof
 from cssense.detectors.windows import Windows, blocks
 from cssense.hmm.windows import BLOCK_VALUES
@@ -37,35 +36,78 @@ class SlidingDetector(Detector):
 
     window: int
 
-    @abstractmethod
-    def _answer(self, windows: Windows) -> Answer:
-        """Decide the last slot of each window. Until a run has filled one, windows are shorter."""
 
-    def _builtin_tracker(self) -> Tracker:
-        check_count("window", self.window)
-        return SlidingTracker(self)
+@record
+class Averages(NamedTuple):
+    """The state of such a detector. It keeps what it reaches, and so sends each slot once."""
 
-    def _answer_and_learn(
-        self, series: Windows, n_wanted: int, first_slot: int, chains: Chains
-    ) -> tuple[Answer, Chains]:
-        """`_answer_rows` for a run's slots from `first_slot` on, and what the next call may use."""
-        return self._answer_rows(series, n_wanted), chains
+    n_slots: int
+    series: Windows | None = None
+    chain: Chain | None = None  # of a learnt threshold
 
-    def _doubt(self, chunk: Chunk, answer: Answer) -> str | None:
-        return None
+
+class SlidingFilter(NamedTuple):
+    """It averages the new slots, and has the window of each one answered."""
+
+    window: int
+    # Decides the last slot of each window. Until a run has filled one, windows are shorter.
+    answer: Callable[[Windows], Answer]
+    # For a threshold that is learnt from a longer memory: which energy would have reached a score.
+    needed: Callable[[FloatArray], Needed] | None = None
+    find_doubt: Callable[[Chunk, Answer], str | None] | None = None
+
+    def init(self, chunk: Chunk) -> Averages:
+        """No slot has been averaged yet."""
+        return Averages(chunk.average._place.first_slot)
+
+    def step(self, state: Averages, chunk: Chunk) -> tuple[Averages, Verdict]:
+        """Decide the next slots."""
+        n_wanted = chunk.n_wanted
+        learns = self.needed is not None and chunk.noise_known
+        reach = self.window - 1 + (REACH_SLOTS if learns else 0)
+        series, rows = _averaged(last_slots(chunk, n_wanted + reach))
+        if state.series is not None and chunk.shape[-1] < n_wanted + reach:
+            series = state.series.followed_by(series)
+        state = state._replace(n_slots=state.n_slots + chunk.shape[-1])
+        if learns:
+            state, answer = self._learnt_answer(state, series, n_wanted)
+        else:
+            answer = self._answer_rows(series, n_wanted)
+        if reach:
+            state = state._replace(series=series.last(reach).map(np.copy))
+
+        is_missing = np.isnan(series.energies[:, -n_wanted:])
+        answer = answer._replace(score=np.where(is_missing, np.nan, answer.score))
+        score, p_value, busy, two_states = answer.reshaped(*rows, n_wanted)
+        doubt = self.find_doubt and self.find_doubt(chunk, answer)
+        return state, Verdict(score, p_value, busy=busy, two_states=two_states, doubt=doubt)
+
+    def _learnt_answer(
+        self, state: Averages, series: Windows, n_wanted: int
+    ) -> tuple[Averages, Answer]:
+        """The closed form serves where nothing has been learnt."""
+        assert self.needed is not None
+        assert series.dof is not None
+        score = self._answer_rows(series._replace(dof=None), n_wanted).score
+        energies = series.energies
+        first_slot = state.n_slots - energies.shape[1]
+        p_value, chain = remembered_tails(
+            energies, series.dof, first_slot, self.needed(energies), score, state.chain
+        )
+        if (unlearnt := np.isnan(p_value)).any():
+            closed_form: Any = self._answer_rows(series, n_wanted).p_value
+            p_value[unlearnt] = closed_form[unlearnt]
+        return state._replace(chain=chain), Answer(score, p_value)
 
     def _answer_rows(self, series: Windows, n_wanted: int) -> Answer:
         """`series` are whole rows, whose last `n_wanted` slots each end a window."""
-        if n_wanted > 1 or len(series.energies) * self.window > BLOCK_VALUES:
-            return self._answer_in_blocks(series, n_wanted)
-        return self._answer(series.last(int(self.window))).reshaped(-1, 1)
-
-    def _answer_in_blocks(self, series: Windows, n_wanted: int) -> Answer:
         n_rows, n_slots = series.energies.shape
+        if n_wanted == 1 and n_rows * self.window <= BLOCK_VALUES:
+            return self.answer(series.last(self.window)).reshaped(n_rows, 1)
         first = n_slots - n_wanted
         found = dict[str, Any]()
-        for rows, slots, length in blocks(n_rows, first, n_slots, int(self.window)):
-            answer = self._answer(series.cut(rows, slots, length))
+        for rows, slots, length in blocks(n_rows, first, n_slots, self.window):
+            answer = self.answer(series.cut(rows, slots, length))
             where = rows, slice(slots.start - first, slots.stop - first)
             for name, values in answer._asdict().items():
                 if values is not None:
@@ -75,78 +117,11 @@ class SlidingDetector(Detector):
         return Answer(**found)
 
 
-class SlidingTracker(PlainTracker):
-    """It keeps the averages of the slots that its detector reaches, and so sends each slot once."""
-
-    def __init__(self, detector: SlidingDetector) -> None:
-        self.detector = detector
-        self.series: Windows | None = None
-        self.n_slots: int | None = None
-        self.chains: Chains = {}
-        # Release a9ec202 kept each sensor's own energies. The next update averages those.
-        self.unaveraged: FloatArray | None = None
-
-    def update(self, chunk: Chunk) -> Verdict:
-        """Decide the slots that follow those of the last call."""
-        detector = self.detector
-        reach = int(detector.window) - 1 + (detector._threshold_slots if chunk.noise_known else 0)
-        first_new = chunk.average._place.first_slot if self.n_slots is None else self.n_slots
-        n_slots = first_new + chunk.shape[-1]
-        series, rows = _averaged(self._within(reach, chunk))
-        if self.series is not None and chunk.shape[-1] < chunk.n_wanted + reach:
-            series = self.series.followed_by(series)
-
-        first_slot = n_slots - series.energies.shape[1]
-        answer, self.chains = detector._answer_and_learn(
-            series, chunk.n_wanted, first_slot, self.chains
-        )
-        self.series = series.last(reach).map(np.copy) if reach else None
-        self.n_slots = n_slots
-        self.unaveraged = None
-
-        is_missing = np.isnan(series.energies[:, -chunk.n_wanted :])
-        answer = answer._replace(score=np.where(is_missing, np.nan, answer.score))
-        score, p_value, busy, two_states = answer.reshaped(*rows, chunk.n_wanted)
-        doubt = detector._doubt(chunk, answer)
-        return Verdict(score, p_value, busy=busy, two_states=two_states, doubt=doubt)
-
-    def _within(self, reach: int, chunk: Chunk) -> Chunk:
-        """The slots that have to be averaged. Messages are counted for the chunk's own."""
-        energies = chunk.energies
-        if self.unaveraged is not None:
-            energies = np.concatenate([self.unaveraged, energies], axis=-1)
-        n_new = chunk.shape[-1]
-        n_used = min(chunk.n_wanted + reach, energies.shape[-1])
-        if n_used == n_new:
-            return chunk
-        average = chunk.average.shifted(n_new - n_used, counted=n_new / n_used)
-        true_busy = None if chunk.true_busy is None else chunk.true_busy[..., -n_used:]
-        used = energies[..., -n_used:]
-        return changed(chunk, energies=used, average=average, true_busy=true_busy)
-
-    def _get_state(self) -> State:
-        series = None
-        if self.series is not None:
-            energies, dof, *others = self.series
-            series = energies, dof and tuple(dof), *others
-        kept = {"series": series, "n_slots": self.n_slots, "chains": self.chains}
-        return kept | {"past": self.unaveraged}
-
-    def _set_state(self, state: State) -> None:
-        if state.get("series") is not None:
-            energies, dof, *others = state["series"]
-            self.series = Windows(energies, dof and Dof(*dof), *others)
-        self.n_slots = state.get("n_slots")
-        self.chains = state.get("chains", {})
-        self.unaveraged = state["past"]
-
-
 def _averaged(chunk: Chunk) -> tuple[Windows, tuple[int, ...]]:
     """The rows that will be looked at, as ``(n_rows, n_slots)``, and the shape that they have."""
     is_complete = chunk._is_complete()
     dofs = _dofs(chunk, is_complete)  # first, so that they travel alongside
     average = chunk.narrow(chunk.average.compact(chunk.energies, complete=is_complete))
-    chunk.average._mixing.wait()
     series = Windows(average, dofs, chunk.true_busy, chunk.floor_given)
     return series.map(partial(_by_row, chunk, average.shape)), average.shape[:-1]
 

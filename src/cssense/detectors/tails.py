@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import interpolate, special
 
+from cssense._base.storing import record
 from cssense._base.types import FloatArray
 from cssense.theory import laws
 from cssense.theory.detection import LAWS
@@ -29,6 +30,7 @@ _IED_SPREAD_STEP = 0.1
 _IED_NODES = special.roots_legendre(32)
 
 
+@record
 class Dof(NamedTuple):
     """The degrees of freedom of chi-square laws with an energy's second and third moment.
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.detectors.tails import Dof
 from cssense.hmm.windows import BLOCK_VALUES
@@ -15,6 +16,7 @@ WEIGHTS = "exponential", "equal"
 _EXPONENTIAL_SLOTS = 40
 
 
+@record
 class Windows(NamedTuple):
     """Rows ``(n_rows, n_slots)`` of averaged energies. The last slot is the present one."""
 

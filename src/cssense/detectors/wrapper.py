@@ -3,16 +3,16 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cssense._base.checks import check_energies, check_type
 from cssense._base.types import AnyArray, FloatArray
-from cssense.detectors.base import Detector, derived, start
+from cssense.detectors.base import Detector, derived, filter_of
+from cssense.detectors.filters import Filter, State, advance
 from cssense.detectors.posterior import PosteriorDetector
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, checked_verdict
-from cssense.detectors.states import PlainTracker, State, is_plain, restored, state_of
+from cssense.detectors.protocol import Chunk, Verdict
 from cssense.energy import NoiseFloor, check_noise, floor_columns
 
 
@@ -85,7 +85,7 @@ class OnStatistic(Wrapper):
         function: Any = getattr(self.statistic, "measure", self.statistic)
         return check_energies(function(samples), "the statistic")
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         if not callable(self.statistic):
             check_type("statistic", self.statistic, Detector, "a detector or a function of samples")
         if getattr(self.statistic, "needs_fusion_centre", False):
@@ -93,10 +93,10 @@ class OnStatistic(Wrapper):
                 f"statistic must be each sensor's own, but {type(self.statistic).__name__} joins "
                 "them at a fusion centre; give its measure(samples) to run, as one row"
             )
-        tracker = start(self._inner)
+        inner = filter_of(self._inner)
         if self._inner.needs_samples:
             raise ValueError(f"detector must work on energies, got {self.detector!r}")
-        return _OnFloor(tracker, check_noise(self.noise))
+        return OnFloor(inner, check_noise(self.noise))
 
     def learn(self, chunk: Chunk) -> None:
         """Train `detector` on the statistic."""
@@ -107,23 +107,18 @@ class OnStatistic(Wrapper):
         return PosteriorDetector() if self.detector is None else self.detector
 
 
-class _OnFloor(PlainTracker):
-    def __init__(self, tracker: Tracker, noise: NoiseFloor) -> None:
-        self.tracker = tracker
-        self.noise = noise
+class OnFloor(NamedTuple):
+    """Its state is that of the filter within."""
 
-    def update(self, chunk: Chunk) -> Verdict:
-        return checked_verdict(self.tracker.update, _on_floor(chunk, self.noise))
+    inner: Filter
+    noise: NoiseFloor
 
-    @property
-    def _is_plain(self) -> bool:
-        return is_plain(self.tracker)
+    def init(self, chunk: Chunk) -> None:
+        """The filter within begins at its first step."""
 
-    def _get_state(self) -> State:
-        return state_of(self.tracker)
-
-    def _set_state(self, state: State) -> None:
-        self.tracker = restored(state, lambda: self.tracker)
+    def step(self, state: State, chunk: Chunk) -> tuple[State, Verdict]:
+        """That of the filter within, on the floor of the statistic."""
+        return advance(self.inner, state, _on_floor(chunk, self.noise))
 
 
 def _on_floor(chunk: Chunk, noise: NoiseFloor) -> Chunk:

@@ -4,7 +4,7 @@ import functools
 import importlib
 from typing import Any
 
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
 from cssense.hmm import reference
 
 
@@ -18,5 +18,6 @@ def fastest_backend() -> Any:
     try:
         return importlib.import_module("cssense.hmm.kernels")
     except (ImportError, AttributeError, TypeError) as error:
-        warn(f"the kernels do not load with this numba, so EM runs slowly in NumPy: {error}")
+        text = f"the kernels do not load with this numba, so EM runs slowly in NumPy: {error}"
+        warn(Doubt("no kernels", text))
         return reference

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_energies, check_jobs
+from cssense._base.doubts import Doubt, warn
 from cssense._base.memory import check_memory
 from cssense._base.mistakes import warn_if_transposed
-from cssense._base.results import ShortRepr, warn
+from cssense._base.results import ShortRepr
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.energy import NoiseFloor, check_noise
 from cssense.hmm.params import HMMParams, check_params, check_per_window
@@ -179,17 +180,18 @@ def _rows(array: AnyArray, first: int, stop: int) -> AnyArray:
 def _warn_of_doubts(fit: BlockFit, options: FitOptions) -> None:
     doubts = []
     if n := np.count_nonzero(~fit.decided):
-        doubts.append(
+        text = (
             f"{n} of {fit.decided.size} windows hold no more than one state, and without a noise "
-            "floor are neither busy nor idle (see .two_states)"
+            "floor are neither busy nor idle"
         )
+        doubts.append(Doubt("one state", text, "noise", see="two_states"))
     if options.tol > 0 and (n := np.count_nonzero(~fit.converged & fit.two_states)):
-        doubts.append(
+        text = (
             f"{n} of {fit.decided.size} windows did not converge in max_iter={options.max_iter} "
-            "iterations (see .converged)"
+            "iterations"
         )
-    if doubts:
-        warn("; ".join(doubts))
+        doubts.append(Doubt("not converged", text, "max_iter", see="converged"))
+    warn(*doubts)
 
 
 def _public(fit: BlockFit, options: FitOptions) -> HMMFit:

@@ -1,24 +1,20 @@
 """P-values measured on labelled data."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import as_floats
-from cssense._base.results import warn
+from cssense._base.doubts import Doubt, warn
+from cssense._base.storing import Stored, Versioned
 from cssense._base.types import BoolArray, FloatArray
 from cssense.detectors.protocol import Verdict
-from cssense.detectors.states import State
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.origin import check_slot_length, low_level
 
 
-class Calibration:
+class Calibration(Versioned):
     """The scores of idle slots: for each channel, and for each sensor or for all if they agree."""
-
-    # For a calibration that was pickled without them.
-    score_version: int | None = 0
-    n_channels: int | None = None
-    origin: State | None = None
 
     def __init__(
         self,
@@ -29,7 +25,8 @@ class Calibration:
         n_channels: int | None = None,
     ) -> None:
         """Keep the scores of the `counted` slots, which are idle."""
-        self.score_version = verdict.score_version
+        self.score_version: int | None = verdict.score_version
+        self.origin: Stored | None = None  # the network, labels and n_samples that it was made on
         self.n_sensors = n_sensors
         self.n_channels = n_channels
         scores = np.where(counted, verdict.score, np.nan)
@@ -40,10 +37,11 @@ class Calibration:
         if fewest == 0:
             raise ValueError("busy must leave idle slots that the detector scores, got none")
         if fewest * pfa < 10:
-            warn(
+            text = (
                 f"calibrated on {fewest} idle slots, too few to hold pfa={pfa:g} on new data; "
                 f"give at least {10 / pfa:.0f}"
             )
+            warn(Doubt("few idle slots", text, "pfa"))
 
     @classmethod
     def of_scores(cls, idle_scores: ArrayLike, pfa: float) -> "Calibration":
@@ -55,7 +53,7 @@ class Calibration:
         calibration.score_version = None
         return calibration
 
-    def state(self) -> State:
+    def state(self) -> Stored:
         """As plain data."""
         return {
             "idle_scores": self.idle_scores,
@@ -66,7 +64,7 @@ class Calibration:
         }
 
     @classmethod
-    def from_state(cls, state: State) -> "Calibration":
+    def from_state(cls, state: Stored) -> "Calibration":
         """The inverse of `state`."""
         calibration = object.__new__(cls)
         vars(calibration).update(state)
@@ -95,10 +93,17 @@ class Calibration:
                 f"the pipeline was calibrated on {self.n_channels} channels, got the shape "
                 f"{slots.given}"
             )
-        if self.origin is not None and slots.n_samples is not None:
-            low = low_level(slots.values) if "idle_mean" in self.origin else None
-            dof = slots.n_samples * (2 if slots.complex_samples else 1)
-            check_slot_length(self.origin, slots.n_samples, dof, low)
+        if slots.n_samples is not None:
+            self.check_slot_length(slots.n_samples)
+
+    def check_network(self, network: Stored) -> None:
+        """Refuse a pipeline whose network has been changed since."""
+        then = network if self.origin is None else self.origin["network"]
+        if changed := [name for name in network if not _is_equal(network[name], then[name])]:
+            raise ValueError(
+                f"the pipeline was calibrated with other settings ({', '.join(changed)}); "
+                "calibrate it again"
+            )
 
     def check_slot_length(self, n_samples: int) -> None:
         """Refuse slots of another length, if its own is known."""
@@ -139,6 +144,12 @@ def hold_out(busy: BoolArray, n_channels: int | None = None) -> BoolArray:
             raise ValueError(f"busy must mark slots of both states, got {len(places)} {name} ones")
         later.flat[places[len(places) // 2 :]] = True
     return later
+
+
+def _is_equal(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_is_equal, one, other))
+    return np.array_equal(one, other) if isinstance(one, np.ndarray) else bool(one == other)
 
 
 def _tail(ordered: FloatArray, score: FloatArray) -> FloatArray:

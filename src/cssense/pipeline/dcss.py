@@ -17,30 +17,30 @@ from cssense._base.checks import (
     check_states,
     scalar,
 )
+from cssense._base.doubts import warn
 from cssense._base.memory import check_memory
 from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
-from cssense._base.results import warn
+from cssense._base.storing import Versioned
 from cssense._base.types import BoolArray, Seed
 from cssense.detectors import Detector, PosteriorDetector, Verdict
 from cssense.energy import NoiseFloor, check_noise, floor_channels
 from cssense.io import EnergyTable, Recording
-from cssense.network.average import Traffic
+from cssense.network.average import Traffic, average_over
 from cssense.network.centre import FusionCentre, Reports
 from cssense.network.links import Links, check_links
 from cssense.network.mixing import Mixing, make_mixing
 from cssense.network.moving import Moving, MovingNetwork, check_moving
 from cssense.network.topology import check_network
-from cssense.pipeline import origin
 from cssense.pipeline.calibration import Calibration, hold_out
-from cssense.pipeline.engine import Engine
+from cssense.pipeline.engine import Engine, Progress
 from cssense.pipeline.inputs import Slots, energy_slots
-from cssense.pipeline.link_errors import link_doubt
+from cssense.pipeline.link_errors import spoiled_by_links
 from cssense.pipeline.result import SensingResult
 from cssense.pipeline.samples import SampleSource, sample_slots
 from cssense.pipeline.stream import Stream
 
 
-class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
+class DCSSPipeline(Versioned, BaseEstimator):  # type: ignore[misc]
     """Distributed cooperative spectrum sensing: average over the network, then decide.
 
     Parameters
@@ -76,8 +76,6 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
     >>> DCSSPipeline(network, pfa=0.01).run(trial.energies).busy.shape
     (10, 2000)
     """
-
-    n_channels = None  # for a pipeline that was pickled without one
 
     def __init__(
         self,
@@ -143,6 +141,7 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         *,
         n_samples: int | None = None,
         idle: ArrayLike | None = None,
+        samples_per_slot: int | None = None,
     ) -> "DCSSPipeline":
         """Set the threshold from labelled data, to the largest Pfa there that is at most `pfa`.
 
@@ -161,13 +160,16 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
             The true states, for all sensors or for each.
         idle
             The slots to measure the Pfa on, if those are fewer than all that are not `busy`.
+        samples_per_slot
+            The slot length of energies. Without it or `n_samples`, no other length is refused.
         """
+        length = _slot_length(n_samples, samples_per_slot)
         engine = self._start(check_pipeline(self, calibrated=False))
         slots = _slots(energies, n_samples, engine)
         states = _check_truth("busy", busy, slots)
         verdict = engine.decide(slots, states)
         counted = ~states if idle is None else _check_truth("idle", idle, slots)
-        self.calibration_ = _calibration(engine, slots, verdict, counted)
+        self.calibration_ = _calibration(engine, slots, verdict, counted, length)
         return self
 
     def fit(
@@ -176,6 +178,7 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         busy: ArrayLike,
         *,
         n_samples: int | None = None,
+        samples_per_slot: int | None = None,
     ) -> "DCSSPipeline":
         """Train a detector that learns, and calibrate it on slots that it was not trained on.
 
@@ -185,18 +188,22 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         """
         engine = check_pipeline(self, calibrated=False)
         if not getattr(engine.detector, "needs_training", False):
-            return self.calibrate(energies, busy, n_samples=n_samples)
+            return self.calibrate(
+                energies, busy, n_samples=n_samples, samples_per_slot=samples_per_slot
+            )
+        length = _slot_length(n_samples, samples_per_slot)
         engine = replace(engine, detector=copy.deepcopy(engine.detector), seed=self._seed())
         slots = _slots(energies, n_samples, engine)
         states = _check_truth("busy", busy, slots)
         if states.shape[-2] > 1:
             raise ValueError("a detector is trained on one truth for all sensors, got one for each")
         held_out = hold_out(states, _n_channels(engine, slots))
-        chunk = engine.chunk(slots, states, Traffic())
+        average = average_over(engine.mixing, engine.place(slots), Traffic())
+        chunk = engine.chunk(slots, states, average)
         hidden = held_out.reshape(held_out.shape + (1,) * chunk.n_feature_axes)
         engine.detector.learn(replace(chunk, energies=np.where(hidden, np.nan, chunk.energies)))
         verdict = self._start(engine).decide(slots, states)
-        self.calibration_ = _calibration(engine, slots, verdict, held_out & ~states)
+        self.calibration_ = _calibration(engine, slots, verdict, held_out & ~states, length)
         self.detector = engine.detector
         return self
 
@@ -229,12 +236,10 @@ class DCSSPipeline(BaseEstimator):  # type: ignore[misc]
         engine = self._start(check_pipeline(self))
         slots = _slots(data, n_samples, engine)
         states = None if true_busy is None else _check_truth("true_busy", true_busy, slots)
-        verdict = engine.decide(slots, states)
-        result = engine.result(verdict, slots)
-        if doubt := verdict.contradiction or verdict.doubt:
+        progress, verdict = engine.step(Progress(), slots, states)
+        result = engine.result(verdict, slots, progress.n_messages)
+        for doubt in filter(None, (*verdict._doubts(of_a_run=True), spoiled_by_links(engine))):
             warn(doubt)
-        for notice in filter(None, (*verdict.notices, link_doubt(engine, slots))):
-            warn(notice)
         return result
 
     def _start(self, engine: Engine) -> Engine:
@@ -281,18 +286,27 @@ def check_pipeline(pipeline: DCSSPipeline, *, calibrated: bool = True) -> Engine
         calibration=calibration,
         n_channels=n_channels,
     )
-    if calibration is not None and calibration.origin is not None:
-        origin.check_network(calibration.origin, engine.network_state())
+    if calibration is not None:
+        calibration.check_network(engine.network_state())
     return engine
 
 
-def _calibration(engine: Engine, slots: Slots, verdict: Verdict, idle: BoolArray) -> Calibration:
+def _calibration(
+    engine: Engine, slots: Slots, verdict: Verdict, idle: BoolArray, n_samples: int | None
+) -> Calibration:
     n_channels = _n_channels(engine, slots)
     calibration = Calibration(verdict, idle, slots.shape[-2], engine.pfa, n_channels)
-    has_energies = not engine.detector.needs_samples
     network = engine.network_state()
-    calibration.origin = origin.origin_of(slots, idle, network, has_energies=has_energies)
+    calibration.origin = {"network": network, "labels": slots.names, "n_samples": n_samples}
     return calibration
+
+
+def _slot_length(n_samples: int | None, samples_per_slot: int | None) -> int | None:
+    if samples_per_slot is None:
+        return n_samples
+    if n_samples is not None:
+        raise ValueError("samples_per_slot is for energies, and n_samples for samples; got both")
+    return check_count("samples_per_slot", samples_per_slot)
 
 
 def _n_channels(engine: Engine, slots: Slots) -> int | None:

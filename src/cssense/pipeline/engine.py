@@ -4,16 +4,18 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.results import changed
-from cssense._base.types import BoolArray, IntArray
+from cssense._base.storing import Stored, had_names
+from cssense._base.types import BoolArray
 from cssense.detectors import Detector
-from cssense.detectors.base import start
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, checked_verdict
-from cssense.detectors.states import State
+from cssense.detectors.base import filter_of
+from cssense.detectors.filters import Filter, State, advance
+from cssense.detectors.protocol import Chunk, Verdict
 from cssense.energy import NoiseFloor, floor_columns
 from cssense.network.average import Average, Traffic, average_over
 from cssense.network.centre import Reports
@@ -25,15 +27,26 @@ from cssense.pipeline.calibration import Calibration
 from cssense.pipeline.inputs import Slots
 from cssense.pipeline.result import SensingResult
 
-_STALE_CALIBRATION = (
+had_names(__name__, "Setup")
+
+_STALE_CALIBRATION = Doubt(
+    "contradiction",
     "the calibration is of the scores of another release's detector, so the detector's own "
-    "p-values are used; calibrate again"
+    "p-values are used; calibrate again",
 )
+
+
+class Progress(NamedTuple):
+    """How far a run has come."""
+
+    state: State = None
+    n_slots: int = 0
+    n_messages: int = 0  # for the last chunk
 
 
 @dataclass
 class Engine:
-    """The settings of a run. Once `started`, it takes the run's chunks through the detector."""
+    """The settings of a run. Once `started`, it takes any `Progress` through the next chunk."""
 
     detector: Detector
     noise: NoiseFloor
@@ -45,9 +58,7 @@ class Engine:
     calibration: Calibration | None
     seed: int = 0  # of the random links
     n_channels: int | None = None
-    tracker: Tracker = field(init=False, repr=False)
-    n_slots: int = field(init=False, default=0)
-    n_messages: int = field(init=False, default=0)  # for the last chunk
+    filter: Filter = field(init=False, repr=False)
     # The last chunk's rows and floor, and an empty chunk with the settings checked for them.
     _blank: tuple[object, Chunk] | None = field(init=False, default=None, repr=False)
 
@@ -73,7 +84,7 @@ class Engine:
         """Whether one place has every sensor's values as they are."""
         return self.topology is None and self.mixing.is_steady
 
-    def network_state(self) -> State:
+    def network_state(self) -> Stored:
         """The network and its links, as plain data and public objects."""
         mixing = self.mixing
         graphs = [self.topology]
@@ -93,7 +104,7 @@ class Engine:
     def started(self, seed: int) -> "Engine":
         """A new run with these settings. A bad parameter of the detector is refused here."""
         engine = replace(self, seed=seed)
-        engine.tracker = start(self.detector)
+        engine.filter = filter_of(self.detector)
         if self.detector.needs_fusion_centre and not self.holds_all_rows:
             raise ValueError(
                 f"{type(self.detector).__name__} needs a fusion centre, since it reads all sensors "
@@ -101,8 +112,8 @@ class Engine:
             )
         return engine
 
-    def chunk(self, slots: Slots, true_busy: BoolArray | None, traffic: Traffic) -> Chunk:
-        """The next slots, as the detector gets them."""
+    def chunk(self, slots: Slots, true_busy: BoolArray | None, average: Average) -> Chunk:
+        """Some slots, as the detector gets them."""
         rows = slots.shape[:-1]
         values = slots.values
         if self._blank is None or self._blank[0] != (rows, self.noise):
@@ -110,17 +121,20 @@ class Engine:
         blank = self._blank[1]
         if not self.needs_samples:
             values = values.copy() if blank.noise_mean is None else values / blank.noise_mean
-        place = Place(self.seed, math.prod(rows[:-1]), self.n_slots, self.n_channels or 1)
         return changed(
             blank,
             energies=values,
-            average=average_over(self.mixing, place, traffic),
+            average=average,
             n_wanted=slots.shape[-1],
             true_busy=true_busy,
             n_samples=slots.n_samples,
             complex_samples=slots.complex_samples,
             n_feature_axes=values.ndim - len(slots.shape),
         )
+
+    def place(self, slots: Slots, first_slot: int = 0) -> Place:
+        """Where they stand in the run."""
+        return Place(self.seed, math.prod(slots.shape[:-2]), first_slot, self.n_channels or 1)
 
     def _blank_chunk(self, slots: Slots) -> Chunk:
         *trials, n_sensors, _ = slots.shape
@@ -144,28 +158,36 @@ class Engine:
             at_fusion_centre=self.holds_all_rows,
         )
 
-    def decide(
+    def decide(self, slots: Slots, true_busy: BoolArray | None = None) -> Verdict:
+        """The verdict of a whole run."""
+        return self.step(Progress(), slots, true_busy)[1]
+
+    def step(
         self,
+        progress: Progress,
         slots: Slots,
         true_busy: BoolArray | None = None,
         *,
-        sensor: int | IntArray | None = None,
-        n_wanted: int | None = None,
+        mixing: Mixing | None = None,
         **fields: Any,
-    ) -> Verdict:
-        """The verdict on all slots or the last `n_wanted`, at all sensors or one.
+    ) -> tuple[Progress, Verdict]:
+        """The progress after the next slots, and their verdict. `fields` go into the chunk.
 
-        Its `busy` is ``None`` if the detector has no way to decide. `fields` go into the chunk.
+        The verdict's `busy` is ``None`` if the detector has no way to decide. A radio brings its
+        own `mixing`.
         """
-        chunk = self.chunk(slots, true_busy, traffic := Traffic())
-        if self.calibration is not None and not self.n_slots:
+        traffic = Traffic()
+        average = average_over(mixing or self.mixing, self.place(slots, progress.n_slots), traffic)
+        chunk = self.chunk(slots, true_busy, average)
+        if self.calibration is not None and not progress.n_slots:
             self.calibration.check_data(slots)
-        if n_wanted or sensor is not None or fields:
-            chunk = changed(chunk, n_wanted=n_wanted or chunk.n_wanted, sensor=sensor, **fields)
-        verdict = checked_verdict(self.tracker.update, chunk)
-        self.n_slots = self.n_slots + slots.shape[-1]
-        self.n_messages = traffic.n_messages
+        if fields:
+            chunk = changed(chunk, **fields)
+        state, verdict = advance(self.filter, progress.state, chunk)
+        progress = Progress(state, progress.n_slots + slots.shape[-1], traffic.n_messages)
+        return progress, self._with_decisions(verdict, chunk)
 
+    def _with_decisions(self, verdict: Verdict, chunk: Chunk) -> Verdict:
         score = chunk.narrow(verdict.score)
         p_value = verdict.p_value
         busy = verdict.busy
@@ -184,7 +206,7 @@ class Engine:
             busy = chunk.narrow(busy) & ~np.isnan(score)
         return changed(verdict, score=score, p_value=p_value, busy=busy)
 
-    def result(self, verdict: Verdict, slots: Slots) -> SensingResult:
+    def result(self, verdict: Verdict, slots: Slots, n_messages: int = 0) -> SensingResult:
         """The public form of a verdict, in the shape and order in which the slots were given."""
         if verdict.busy is None:
             raise ValueError(_how_to_decide(self.detector))
@@ -204,7 +226,7 @@ class Engine:
             as_given(np.nan if verdict.p_value is None else verdict.p_value, float),
             as_given(True if verdict.two_states is None else verdict.two_states, bool),
             self.mixing.n_rounds,
-            self.n_messages if slots.shape[-1] else 0,
+            n_messages,
             None if now is None else as_given(now, float),
             None if ahead is None else as_given(ahead, float),
             sensors,
@@ -232,7 +254,7 @@ def _how_to_decide(detector: Detector) -> str:
     name = type(detector).__name__
     calibrate = "call pipeline.calibrate(energies, busy) first"
     if not detector.needs_floor:
-        return f"{name} has no p_value method, so it needs a threshold: {calibrate}"
+        return f"{name} has no p_value method of its own, so it needs a threshold: {calibrate}"
     return (
         f"{name} needs the noise floor: pass noise=NoiseFloor(mean, dof) or "
         f"noise=NoiseFloor.fit(idle_energies) to the pipeline, or {calibrate}"

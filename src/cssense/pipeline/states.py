@@ -1,18 +1,16 @@
 """An engine as plain data and public objects, for streams and `Sensor`s to store."""
 
-from cssense.detectors.base import start
-from cssense.detectors.states import State, restored, state_of
+from cssense._base.storing import Stored
 from cssense.network.centre import Reports
 from cssense.network.mixing import Mixing, make_mixing
 from cssense.network.moving import Moving, Timeline
 from cssense.network.topology import Topology
 from cssense.pipeline.calibration import Calibration
 from cssense.pipeline.engine import Engine
-from cssense.pipeline.journal import copied
 
 
-def engine_state(engine: Engine) -> State:
-    """Its settings, and how far it has come."""
+def engine_state(engine: Engine) -> Stored:
+    """Its settings."""
     calibration = engine.calibration
     return {
         "detector": engine.detector,
@@ -22,12 +20,10 @@ def engine_state(engine: Engine) -> State:
         "calibration": None if calibration is None else calibration.state(),
         "seed": engine.seed,
         "n_channels": engine.n_channels,
-        "n_slots": engine.n_slots,
-        "tracker": state_of(copied(engine).tracker),
     }
 
 
-def engine_from(state: State) -> Engine:
+def engine_from(state: Stored) -> Engine:
     """The inverse of `engine_state`."""
     calibration = state["calibration"]
     network = state["network"]
@@ -41,18 +37,12 @@ def engine_from(state: State) -> Engine:
         n_rounds=network["n_rounds"],
         mixing=mixing,
         calibration=None if calibration is None else Calibration.from_state(calibration),
-        seed=state["seed"],
         n_channels=state["n_channels"],
     )
-    attributes = dict(vars(engine.detector))  # A user's `make_tracker` may reset some.
-    engine.tracker = restored(state["tracker"], lambda: start(engine.detector))
-    for name, value in attributes.items():
-        setattr(engine.detector, name, value)
-    engine.n_slots = state["n_slots"]
-    return engine
+    return engine.started(state["seed"])
 
 
-def _network_state(engine: Engine) -> State:
+def _network_state(engine: Engine) -> Stored:
     mixing = engine.mixing
     topology = engine.topology
     return engine.network_state() | {
@@ -62,7 +52,7 @@ def _network_state(engine: Engine) -> State:
     }
 
 
-def _network_from(network: State) -> tuple[Topology | None, Mixing]:
+def _network_from(network: Stored) -> tuple[Topology | None, Mixing]:
     if network["nodes"] is None:
         return None, Mixing() if network["centre"] is None else Reports(network["centre"])
     graphs = [Topology(network["nodes"], edges) for edges in network["edges"]]

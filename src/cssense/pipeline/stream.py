@@ -8,38 +8,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import as_floats, check_count, check_linear, check_samples
+from cssense._base.doubts import warn
 from cssense._base.frames import labels_of, slots_last
 from cssense._base.mistakes import warn_if_decibels, warn_if_transposed
-from cssense._base.results import warn
-from cssense._base.storing import current
+from cssense._base.storing import VERSION, Stored, as_plain, current, from_plain
 from cssense._base.types import AnyArray
 from cssense.detectors import Verdict
-from cssense.detectors.states import State
 from cssense.io import EnergyTable
-from cssense.pipeline.engine import Engine
+from cssense.pipeline.engine import Engine, Progress
 from cssense.pipeline.inputs import Slots, by_name, energy_slots
-from cssense.pipeline.journal import Journal
-from cssense.pipeline.link_errors import link_doubt
+from cssense.pipeline.link_errors import spoiled_by_links
 from cssense.pipeline.result import SensingResult
 from cssense.pipeline.samples import SampleSource, sample_slots
 from cssense.pipeline.states import engine_from, engine_state
 
-_STATE_VERSION = 2
-_STORED = ("n_sensors", "rows", "has_warned", "n_samples", "spare", "notices", "names")
+_STORED = "n_sensors", "rows", "n_samples", "spare", "names", "warned_of"
 
 
 class _State(NamedTuple):
-    """All that an update changes but the engine. One assignment makes the update count."""
+    """All that an update changes. One assignment makes the update count."""
 
-    journal: Journal
+    progress: Progress
     n_sensors: int | None
-    n_slots: int = 0
     rows: tuple[int, ...] | None = None
-    has_warned: bool = False
     n_samples: int | None = None
     spare: AnyArray | None = None  # samples that do not yet fill a slot
-    notices: frozenset[str] = frozenset()  # those that have been given
     names: tuple[Hashable, ...] | None = None  # of the sensors in the first chunk that had any
+    warned_of: frozenset[str] = frozenset()  # the codes of doubts
 
 
 class Stream:
@@ -65,28 +60,31 @@ class Stream:
     """
 
     def __init__(self, engine: Engine, n_sensors: int | None) -> None:
-        self._state = _State(Journal.of(engine), n_sensors, engine.n_slots)
-        self._engine: Engine | None = engine  # None while it is ahead of the state
+        self._engine = engine
+        self._state = _State(Progress(), n_sensors)
         self._lock = threading.RLock()
 
-    def __getstate__(self) -> State:
+    def __getstate__(self) -> Stored:
         with self._lock:
             state = self._state
             return {
-                "version": _STATE_VERSION,
-                "engine": engine_state(self._ready()),
+                "version": VERSION,
+                "engine": engine_state(self._engine),
+                "state": as_plain(state.progress.state),
+                "n_slots": state.progress.n_slots,
                 **{name: getattr(state, name) for name in _STORED},
             }
 
-    def __setstate__(self, stored: State) -> None:
-        state = current("Stream", stored, _STATE_VERSION)
-        Stream.__init__(self, engine_from(state["engine"]), None)
-        self._state = self._state._replace(**{key: state[key] for key in _STORED if key in state})
+    def __setstate__(self, stored: Stored) -> None:
+        stored = current(self, stored)
+        Stream.__init__(self, engine_from(stored["engine"]), None)
+        progress = Progress(from_plain(stored["state"]), stored["n_slots"])
+        self._state = _State(progress, **{key: stored[key] for key in _STORED if key in stored})
 
     @property
     def n_slots(self) -> int:
         """The number of slots so far."""
-        return self._state.n_slots
+        return self._state.progress.n_slots
 
     def update(self, chunk: ArrayLike | EnergyTable) -> SensingResult:
         """Decide on the next slots. The result has the shape of `chunk`.
@@ -97,7 +95,7 @@ class Stream:
         changes nothing.
         """
         with self._lock:
-            engine = self._ready()
+            engine = self._engine
             state = self._state
             if engine.needs_samples or state.spare is not None:
                 raise ValueError(
@@ -122,7 +120,7 @@ class Stream:
         array = check_samples("samples", samples)
         n_samples = check_count("n_samples", n_samples)
         with self._lock:
-            engine = self._ready()
+            engine = self._engine
             state = self._state
             leading = array.shape[:-1]
             if state.n_samples not in (None, n_samples):
@@ -169,41 +167,25 @@ class Stream:
 
     def _update(self, slots: Slots, state: _State) -> SensingResult:
         rows = self._check_rows(slots.shape[:-1], slots.given)
-        engine = self._ready()
+        engine = self._engine
         if slots.labels is not None:
             calibration = engine.calibration
             slots = slots if calibration is None else calibration.arranged(slots)
             slots = slots.in_order(state.names)
-        doubt = None if state.n_slots else link_doubt(engine, slots)
-        self._engine = None
-        verdict = engine.decide(slots)
-        result = engine.result(verdict, slots)
+        progress, verdict = engine.step(state.progress, slots)
+        result = engine.result(verdict, slots, progress.n_messages)
+        doubts = verdict._doubts(of_a_run=False)
+        if not state.progress.n_slots and (doubt := spoiled_by_links(engine)):
+            doubts.append(doubt)
+        doubts = [doubt for doubt in doubts if doubt.code not in state.warned_of]
+        warned_of = state.warned_of.union(doubt.code for doubt in doubts)
+        names = state.names or slots.names
         self._state = _State(
-            state.journal.after(slots, engine),
-            rows[-1],
-            engine.n_slots,
-            rows,
-            state.has_warned or bool(verdict.contradiction),
-            state.n_samples,
-            state.spare,
-            state.notices.union(verdict.notices),
-            state.names or slots.names,
+            progress, rows[-1], rows, state.n_samples, state.spare, names, warned_of
         )
-        self._engine = engine
-        if verdict.contradiction and not state.has_warned:
-            warn(verdict.contradiction)
-        for notice in verdict.notices:
-            if notice not in state.notices:
-                warn(notice)
-        if doubt:
+        for doubt in doubts:
             warn(doubt)
         return result
-
-    def _ready(self) -> Engine:
-        """The engine, put back to the last whole update if a later one was cut short."""
-        if self._engine is None:
-            self._engine = self._state.journal.replayed()
-        return self._engine
 
     def _check_rows(self, rows: tuple[int, ...], given: tuple[int, ...]) -> tuple[int, ...]:
         wanted = self._state.rows or (*rows[:-1], self._state.n_sensors or rows[-1])

@@ -15,8 +15,9 @@ from cssense._base.checks import (
     check_states,
     scalar,
 )
+from cssense._base.doubts import Doubt, warn
 from cssense._base.memory import check_memory
-from cssense._base.results import ShortRepr, warn
+from cssense._base.results import ShortRepr
 from cssense._base.types import BoolArray, FloatArray, IntArray, Seed
 
 # Draws that stand for a law of lengths. They give its mean to about 1 %.
@@ -114,7 +115,8 @@ class RenewalPrimaryUser(PrimaryUser, ShortRepr):
             if not hasattr(law, "rvs") and check_counts(name, law).size == 0:
                 raise ValueError(f"{name} must hold at least one length, got {law!r}")
             if hasattr(law, "rvs") and (mean := _typical_lengths(law).mean()) < 1:
-                warn(f"{name} has the mean {mean:.2g}, but no length can be under one slot")
+                text = f"{name} has the mean {mean:.2g}, but no length can be under one slot"
+                warn(Doubt("short lengths", text, name))
 
     def _cycles(
         self, shape: tuple[int, ...], shifts: list[float], rng: np.random.Generator

@@ -25,7 +25,8 @@ def test_each_slot_has_the_variance_of_the_sensors_that_are_in_it():
     dof, rng = np.array([[16.0], [100], [2000]]), np.random.default_rng(0)
     energies = rng.chisquare(dof, (3, 30_000)) / dof
     energies[2, ::2] = np.nan
-    heard = Sensors((3, 1), 1000, SensorOptions(mean=True, dof=dof)).fuse(energies, cs.Average())
+    sensors = Sensors.at_first((3, 1), 1000, SensorOptions(mean=True, dof=dof))
+    _, heard = sensors.fuse(energies, cs.Average())
     for first in (0, 1):
         roots, variances = heard.roots[0, first::2], heard.variances[0, first::2]
         assert np.mean((roots - 1) ** 2 / variances) == pytest.approx(1, abs=4 * np.sqrt(2 / 15e3))
@@ -34,11 +35,10 @@ def test_each_slot_has_the_variance_of_the_sensors_that_are_in_it():
 def test_the_remembered_series_becomes_what_sending_it_again_would_give():
     gains, rng = np.geomspace(1, 1e6, 5)[:, None], np.random.default_rng(0)
     energies = gains * rng.chisquare(2000, (5, 80))
-    sensors = Sensors((5, 1), 1000, SensorOptions())
-    first = sensors.fuse(energies, cs.Average()).roots
-    moved = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO, is_refitted=~NO).moved
-    again = sensors.fuse(energies, cs.Average()).roots
-    np.testing.assert_allclose(first / moved, again, atol=again.std() / 10)
+    sensors, first = Sensors.at_first((5, 1), 1000, SensorOptions()).fuse(energies, cs.Average())
+    sensors, renewal = sensors.learn(np.zeros((1, 80)), two_states=NO, is_given=NO, is_refitted=~NO)
+    again = sensors.fuse(energies, cs.Average())[1].roots
+    np.testing.assert_allclose(first.roots / renewal.moved, again, atol=again.std() / 10)
 
 
 def test_the_constants_arrive_as_their_averages_and_the_signs_as_the_noise_gain():

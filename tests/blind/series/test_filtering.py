@@ -7,9 +7,10 @@ from scipy import integrate, stats
 from cssense.blind.series import laws, settings
 from cssense.blind.series.floors import try_floors
 from cssense.blind.series.model import DB_PER_ROOT, FAR_KIND, N_KINDS, STEADY, Series, new_models
-from cssense.blind.series.online import Given, SeriesModel, Verdicts
 from cssense.blind.series.passes import smooth
+from cssense.blind.series.refit import Given
 from cssense.blind.series.survey import SeriesOptions
+from cssense.blind.series.tracking import SeriesModel, Verdicts
 
 
 def plain_model(**fields):
@@ -88,11 +89,11 @@ def test_the_bank_of_floors_gives_each_ones_likelihood_on_the_idle_slots():
 def test_following_in_parts_is_filtering_at_once():
     levels = np.random.default_rng(0).normal(size=60) + 4 * (np.arange(60) % 20 > 12)
     model = plain_model(wander=0.3, wander_kept=0.9, strength=4, impulses=0.01, dips=0.01)
-    online = SeriesModel(1, 100, SeriesOptions(), Given(floor=True, noise=True))
-    online.fit = online.fit._replace(model=model)
-    online.belief = smooth(series(levels[:25]), model).belief
-    roots, variances = series(1 + levels[25:] / DB_PER_ROOT, online.usual_variance)
-    later = Verdicts(*online.filter(roots, variances)).busy
+    online = SeriesModel.at_first(1, 100, SeriesOptions(), Given(floor=True, noise=True))
+    belief = smooth(series(levels[:25]), model).belief
+    learnt = online.learnt._replace(fit=online.learnt.fit._replace(model=model), belief=belief)
+    roots, variances = series(1 + levels[25:] / DB_PER_ROOT, learnt.usual_variance)
+    later = Verdicts(*online._replace(learnt=learnt).filter(roots, variances)[1]).busy
     whole = smooth(series(levels), model)
     np.testing.assert_allclose(later, whole.slots["filtered"][:, 25:], atol=1e-12)
 

@@ -8,8 +8,9 @@ import cssense as cs
 from cssense.blind.series import settings
 from cssense.blind.series.em import improve
 from cssense.blind.series.model import DB_PER_ROOT, STEADY, SUMS, level_of, new_models
-from cssense.blind.series.online import Floor, Given, SeriesModel, Verdicts
+from cssense.blind.series.refit import Floor, Given
 from cssense.blind.series.survey import SeriesOptions, find_margin, find_smoothing, lowest_level
+from cssense.blind.series.tracking import SeriesModel, Verdicts
 
 
 def test_em_finds_the_chain_and_the_signal_that_made_the_series():
@@ -36,11 +37,12 @@ def test_em_finds_the_chain_and_the_signal_that_made_the_series():
 @pytest.mark.parametrize("dof", [8, 40])
 @pytest.mark.parametrize("z", [1.0, 2.5, 3.5])
 def test_with_a_measured_deviation_the_p_value_is_students(dof, z):
-    online = SeriesModel(1, 100, SeriesOptions(), Given(floor=True, noise=True))
-    online.fit.model["impulses"] = online.fit.model["dips"] = 0
-    online.rule = online.rule._replace(dof=np.full(1, float(dof)))
+    online = SeriesModel.at_first(1, 100, SeriesOptions(), Given(floor=True, noise=True))
+    learnt = online.learnt
+    learnt.fit.model["impulses"] = learnt.fit.model["dips"] = 0
+    learnt.rule.dof[:] = dof
     root = np.full((1, 1), 1 + z / DB_PER_ROOT)
-    p_value = Verdicts(*online.filter(root, online.usual_variance)).p_value
+    p_value = Verdicts(*online.filter(root, learnt.usual_variance)[1]).p_value
     assert p_value.item() == pytest.approx(stats.t.sf(z, dof), rel=0.03)  # an approximation
 
 
@@ -73,12 +75,13 @@ def test_the_margin_is_one_that_the_bursts_are_clear_of(bursts_db, length, margi
 
 
 def test_the_floor_is_unknown_then_learnt_then_held_through_a_burst():
-    rng, model = np.random.default_rng(0), SeriesModel(1, 200, SeriesOptions(), Given())
+    rng, model = np.random.default_rng(0), SeriesModel.at_first(1, 200, SeriesOptions(), Given())
     states = []
     for n_slots, gain in [(20, 1), (100, 1), (100, 50), (100, 50), (100, 50), (100, 1)]:
         roots = np.cbrt(gain * rng.chisquare(100, (1, n_slots)))
-        busy = Verdicts(*model.filter(roots, np.ones((1, n_slots)))).busy
+        model, found = model.filter(roots, np.ones((1, n_slots)))
+        busy = Verdicts(*found).busy
         assert np.mean(busy > 0.5) == pytest.approx(float(gain > 1), abs=0.02)
-        model.refit()
-        states.append(Floor(model.floor.item()).name)
+        model = model.refitted()
+        states.append(Floor(model.learnt.floor.item()).name)
     assert states == ["UNKNOWN", "LEARNT", "LEARNT", "HELD", "HELD", "LEARNT"]

@@ -7,8 +7,8 @@ import pytest
 
 import cssense as cs
 from cssense.blind.series.changes import has_changed
-from cssense.blind.series.online import SeriesModel
-from cssense.detectors.posterior.tracker import next_refit
+from cssense.blind.series.tracking import SeriesModel
+from cssense.detectors.posterior.filter import next_refit
 
 pytestmark = pytest.mark.filterwarnings("ignore::cssense.SensingWarning")
 
@@ -25,8 +25,9 @@ def refits(monkeypatch):
         found, review = [], SeriesModel.review
 
         def watched(model, is_asked):
-            found.append(review(model, is_asked))
-            return found[-1]
+            model, rows = review(model, is_asked)
+            found.append(rows)
+            return model, rows
 
         monkeypatch.setattr(SeriesModel, "review", watched)
         cs.DCSSPipeline().run(energies)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.fusion.screening import Voting
 from cssense.blind.robust import ratio
@@ -16,6 +17,7 @@ from cssense.blind.robust import ratio
 MOST_FLOORS = 1e6
 
 
+@record
 class Constants(NamedTuple):
     """What changes only at a refit, as columns. The slots carry one each, in turn."""
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.fusion.message import MOST_FLOORS
@@ -20,6 +21,7 @@ from cssense.blind.series.settings import FAR, MIN_NOISE, SIGNIFICANT
 from cssense.blind.series.survey import lowest_level
 
 
+@record
 class Neighbourhood(NamedTuple):
     """What each sensor has learnt of the places that it hears, ``(n_places, n_sensors, 1)``."""
 

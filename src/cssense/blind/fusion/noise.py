@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.robust import count, dot, filled, fresh_steps, mean_of, ratio, weighted_mean
@@ -57,6 +58,7 @@ def find_loudness(roots: FloatArray) -> Loudness:
     return Loudness(excess, np.maximum(floor + FAR * deviation, floor * _MARGIN), noise)
 
 
+@record
 class Idle(NamedTuple):
     """A sensor's idle roots, as last measured. NaN before that."""
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.robust import SAME_READING, count, count_stretches, filled, quantiles
@@ -20,6 +21,7 @@ _NO_ENERGY = 1e-60  # stands for zero until there has been another reading
 _NEARLY = 1 + SAME_READING
 
 
+@record
 class Scale(NamedTuple):
     """How a sensor's readings are to be taken."""
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.robust import (
@@ -29,6 +30,7 @@ SOUND, STUCK, INVERTED, UNRELATED, OUTLIERS = range(len(FAULTS))
 _QUARTILES_APART = 2 * special.ndtri(0.75)  # of a Gaussian law, in deviations
 
 
+@record
 class Voting(NamedTuple):
     """How a sensor bounds, centres and scales a root. Its vote is that, less its running mean."""
 
@@ -63,6 +65,7 @@ def find_voting(roots: FloatArray, is_related: BoolArray) -> tuple[Voting, Float
     return Voting(median - reach, median + reach, mean, scale), evidence
 
 
+@record
 class Agreement(NamedTuple):
     """How each sensor agrees with the others."""
 

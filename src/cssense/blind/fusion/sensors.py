@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense._base.storing import record
+from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.blind.fusion import screening, settings
 from cssense.blind.fusion.message import MOST_FLOORS, SENDER, Constants, Heard, Votes
 from cssense.blind.fusion.noise import (
@@ -34,6 +35,7 @@ from cssense.blind.series.settings import KNOWN_SLOTS, MIN_IDLE_SHARE, MIN_VALUE
 from cssense.network import Average
 
 
+@record
 class SensorOptions(NamedTuple):
     """What the caller says of the sensors. With a mean, the energies are in units of that."""
 
@@ -66,62 +68,96 @@ class _Seen(NamedTuple):
     idle: FloatArray
 
 
-class Sensors:
-    """All sensors of a network, or one radio. No array is written to: a shallow copy is a copy."""
+@record
+class Sensors(NamedTuple):
+    """All sensors of a network, or one radio. It is a value: each method returns the next one.
 
-    def __init__(self, shape: tuple[int, ...], memory: int, options: SensorOptions) -> None:
-        """`shape` is ``(..., n_sensors, 1)``."""
-        self.memory = memory
-        self.options = options
+    What is known of each sensor is a column, ``(..., n_sensors, 1)``.
+    """
+
+    memory: int
+    options: SensorOptions
+    scale: Scale
+    far: FloatArray  # the root beyond which a reading is far
+    idle: Idle
+    noise: FloatArray
+    floor: FloatArray  # the root that it divides by
+    given_floor: FloatArray  # the root that a given mean stands for
+    moved: FloatArray  # what all changes of floors have divided the series by
+    rise: FloatArray
+    weight: FloatArray
+    voting: screening.Voting
+    vote_means: FloatArray
+    agreement: screening.Agreement
+    fault: IntArray
+    constants: Constants
+    is_settled: BoolArray  # It takes part, is not suspect, and has a steady rise and floor.
+    senders: AnyArray  # what `write` needs of all that
+    n_slots: int = 0
+    n_new: int = 0  # since it last learnt
+    # The remembered slots, in parts.
+    own: tuple[FloatArray, ...] = ()  # energies
+    votes: tuple[FloatArray, ...] = ()  # the fields of `Votes`
+    heard: tuple[FloatArray, ...] = ()  # those of `Heard`
+
+    @classmethod
+    def at_first(cls, shape: tuple[int, ...], memory: int, options: SensorOptions) -> "Sensors":
+        """Before any slot. `shape` is that of a column."""
         zeros = np.zeros(shape)
         unknown = np.full(shape, np.nan)
         no = np.zeros(shape, bool)
-        self.scale = Scale.plain(shape)
-        self.far = zeros + np.inf  # the root beyond which a reading is far
-        self.idle = Idle(unknown, unknown, unknown, zeros)
-        self.noise = zeros + (1 if options.dof is None else spread_of(options.dof))
-        # The roots that it divides by, and that a given mean stands for.
-        self.given_floor = zeros + 1 if options.dof is None else mean_root(self.noise)
-        self.floor = self.given_floor if options.mean else unknown
-        self.moved: FloatArray = np.ones(1)  # what all changes of floors have divided the series by
-        self.rise = zeros + 1
-        self.weight = (1 if options.mean else settings.LEAST_WEIGHT) / self.noise
-        self.voting = screening.Voting(zeros, zeros, zeros, zeros)
-        self.vote_means = zeros.ravel()
-        self.agreement = screening.Agreement(no, no, no, no, no)
-        self.fault = np.full(shape, SOUND)
-        self.constants = Constants(*[zeros] * len(Constants._fields))
-        self.is_settled = no  # It takes part, is not suspect, and has a steady rise and floor.
-        self.n_slots = self.n_new = 0  # in all, and since it last learnt
-        self.senders = self._senders()
-        # The remembered slots, in parts.
-        self.own: tuple[FloatArray, ...] = ()  # energies
-        self.votes: tuple[FloatArray, ...] = ()  # the fields of `Votes`
-        self.heard: tuple[FloatArray, ...] = ()  # those of `Heard`
+        noise = zeros + (1 if options.dof is None else spread_of(options.dof))
+        given_floor = zeros + 1 if options.dof is None else mean_root(noise)
+        return cls(
+            memory,
+            options,
+            scale=Scale.plain(shape),
+            far=zeros + np.inf,
+            idle=Idle(unknown, unknown, unknown, zeros),
+            noise=noise,
+            floor=given_floor if options.mean else unknown,
+            given_floor=given_floor,
+            moved=np.ones(1),
+            rise=zeros + 1,
+            weight=(1 if options.mean else settings.LEAST_WEIGHT) / noise,
+            voting=screening.Voting(zeros, zeros, zeros, zeros),
+            vote_means=zeros.ravel(),
+            agreement=screening.Agreement(no, no, no, no, no),
+            fault=np.full(shape, SOUND),
+            constants=Constants(*[zeros] * len(Constants._fields)),
+            is_settled=no,
+            senders=np.empty(0, SENDER),
+        )._with_senders()
 
-    def fuse(self, energies: FloatArray, average: Average) -> Heard:
-        """Send the next slots."""
+    def fuse(self, energies: FloatArray, average: Average) -> tuple["Sensors", Heard]:
+        """Send the next slots. Also gives what each sensor hears."""
         from cssense.blind.fusion.kernels import write
 
         shape = energies.shape
         roots = np.cbrt(clean(energies, self.scale, self.n_slots), order="C")
-        lacks_floor = np.isnan(self.floor)
-        if np.count_nonzero(lacks_floor) and np.count_nonzero(lacks_floor & (roots >= 0)):
-            first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
-            self.floor = np.where(lacks_floor, first, self.floor)
-            self.senders = self._senders()
+        sensors = self._with_first_floors(roots)
         rows = roots.reshape(-1, shape[-1])
-        sent, votes, vote_means = write(rows, self.senders, self.vote_means, self.n_slots)
+        sent, votes, vote_means = write(rows, sensors.senders, self.vote_means, self.n_slots)
         # The series model learns a steady network's noise gain, unless it is told the noise.
         needs_gain = average.can_change or self.options.dof is not None
         heard = _exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
-        self.vote_means = vote_means  # only now, as a radio stops at the average and comes back
-        self.own += (energies.copy(),)
-        self.votes += (votes,)
-        self.heard += (heard,)
-        self.n_slots += shape[-1]
-        self.n_new += shape[-1]
-        return Heard(*heard)
+        sensors = sensors._replace(
+            vote_means=vote_means,
+            n_slots=self.n_slots + shape[-1],
+            n_new=self.n_new + shape[-1],
+            own=(*self.own, energies.copy()),
+            votes=(*self.votes, votes),
+            heard=(*self.heard, heard),
+        )
+        return sensors, Heard(*heard)
+
+    def _with_first_floors(self, roots: FloatArray) -> "Sensors":
+        """A sensor that has no floor yet takes its first reading."""
+        lacks_floor = np.isnan(self.floor)
+        if not (np.count_nonzero(lacks_floor) and np.count_nonzero(lacks_floor & (roots >= 0))):
+            return self
+        first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
+        return self._replace(floor=np.where(lacks_floor, first, self.floor))._with_senders()
 
     @property
     def energies(self) -> FloatArray:
@@ -137,7 +173,7 @@ class Sensors:
         is_read = ~np.isnan(self.energies)
         return screening.hear_different_users(votes.reshape(*rows, -1), is_read.reshape(*rows, -1))
 
-    def _senders(self) -> AnyArray:
+    def _with_senders(self) -> "Sensors":
         senders = np.empty(self.fault.shape, SENDER)
         senders["floor"] = self.floor
         senders["weight"] = self.weight
@@ -147,11 +183,11 @@ class Sensors:
         senders["constants"] = np.stack(self.constants, axis=-1)
         for name, column in self.voting._asdict().items():
             senders[name] = column
-        return senders.ravel()
+        return self._replace(senders=senders.ravel())
 
     def learn(
         self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray, is_refitted: BoolArray
-    ) -> Renewal:
+    ) -> tuple["Sensors", Renewal]:
         """Learn from the remembered slots, which were `busy` with that probability.
 
         All sensors follow their floors, and those whose series `is_refitted` learn the rest again.
@@ -165,33 +201,33 @@ class Sensors:
         idle = (1 - busy) * ~np.isnan(heard.roots)
         learns_all = np.broadcast_to(is_refitted, self.fault.shape)[..., 0]
 
-        last_scale = self.scale
+        new = self
         if learns_all.any():
-            loudness = self._inspect_readings(learns_all, energies, slots[0], usual)
-        roots = np.cbrt(clean(energies, self.scale, slots[0]))
+            new, loudness = new._inspect_readings(learns_all, energies, slots[0], usual)
+        roots = np.cbrt(clean(energies, new.scale, slots[0]))
         has_floor = count(idle) >= self.options.least_idle * count(~np.isnan(heard.roots))
         recent = latest(idle) * has_floor
-        self.idle = measure_idle(roots, self.far, recent, self.scale.step, self.idle)
-        moved = self._move_floors(heard.roots, recent, filled(usual.noise), is_given)
+        new = new._replace(idle=measure_idle(roots, new.far, recent, new.scale.step, self.idle))
+        new, moved = new._move_floors(heard.roots, recent, filled(usual.noise), is_given)
         if learns_all.any():
             own_votes = Votes(*votes.reshape(-1, *energies.shape))
             seen = _Seen(energies, roots, loudness, own_votes, heard, usual, busy, idle)
-            self._weigh(learns_all, seen, two_states, is_given)
-        self.is_settled = self.is_settled & ~lag_behind(heard.roots, recent)
+            new = new._weighed(learns_all, seen, two_states, is_given)
 
         # The noise of a sensor that has fallen silent would stand out of all later readings.
-        fell_silent = (self.scale.silence > 0) & (last_scale.silence == 0)
-        begins_dither = self._begins_dither(last_scale, usual.noise_gain)
+        fell_silent = (new.scale.silence > 0) & (self.scale.silence == 0)
+        begins_dither = new._begins_dither(self.scale, usual.noise_gain)
         was_undithered = _in_any_sensor(begins_dither, moved.shape)
         is_obsolete = _in_any_sensor(fell_silent, moved.shape) | was_undithered
         fused = np.where(is_obsolete, np.nan, heard.roots / moved)
-        received = np.array(heard._replace(roots=fused))
-        self.own = (energies,)
-        self.votes = (votes,)
-        self.heard = (received,)
-        self.n_new = 0
-        self.senders = self._senders()
-        return Renewal(moved, is_obsolete, was_undithered)
+        new = new._replace(
+            is_settled=new.is_settled & ~lag_behind(heard.roots, recent),
+            n_new=0,
+            own=(energies,),
+            votes=(votes,),
+            heard=(np.array(heard._replace(roots=fused)),),
+        )
+        return new._with_senders(), Renewal(moved, is_obsolete, was_undithered)
 
     def _begins_dither(self, last: Scale, noise_gain: FloatArray) -> BoolArray:
         """Whether a sensor has only now found a rounding that shows in the fused series."""
@@ -203,14 +239,15 @@ class Sensors:
         had_none = share_of_noise(last) < settings.NO_ROUNDING
         return np.asarray(had_none & (share_of_noise(self.scale) > settings.COARSE_ROUNDING))
 
-    def _renew(self, rows: BoolArray, **learnt: Any) -> None:
-        """Set these attributes, for some sensors."""
-        for name, value in learnt.items():
-            setattr(self, name, where_rows(rows, value, getattr(self, name)))
+    def _renewed(self, rows: BoolArray, **learnt: Any) -> "Sensors":
+        """With these fields, for some sensors."""
+        return self._replace(
+            **{name: where_rows(rows, value, getattr(self, name)) for name, value in learnt.items()}
+        )
 
     def _inspect_readings(
         self, rows: BoolArray, energies: FloatArray, first_slot: int, usual: Constants
-    ) -> Loudness:
+    ) -> tuple["Sensors", Loudness]:
         """Learn how to take the readings, and their noise."""
         had_noise = self.options.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
         floor = self.idle.mean**3
@@ -225,12 +262,13 @@ class Sensors:
         else:
             spread = given_spread(self.noise, spread, count(~np.isnan(roots)))
         scale = scale.shared(usual.noise_gain)
-        self._renew(rows, scale=scale, far=loudness.far, noise=noise, given_floor=mean_root(spread))
-        return loudness
+        root = mean_root(spread)
+        new = self._renewed(rows, scale=scale, far=loudness.far, noise=noise, given_floor=root)
+        return new, loudness
 
-    def _weigh(
+    def _weighed(
         self, rows: BoolArray, seen: _Seen, two_states: BoolArray, is_given: BoolArray
-    ) -> None:
+    ) -> "Sensors":
         """Learn whether to take part, and with what weight."""
         energies, roots, loudness, votes, heard, usual, busy, idle = seen
         is_far = roots > self.far
@@ -246,7 +284,7 @@ class Sensors:
             fault = np.where(is_stuck & two_states, screening.STUCK, fault)
         is_sound = (fault == SOUND) & ~is_stuck
         takes_part = is_sound & (self.idle.n_slots > 0)
-        self._renew(rows, voting=voting, agreement=agreement, fault=fault)
+        screened = self._renewed(rows, voting=voting, agreement=agreement, fault=fault)
 
         own_rise = measure_rise((roots / self.floor - 1) / self.idle.noise, busy)
         rise, own_rise = renew_rise(own_rise, usual, self.rise, two_states, evidence)
@@ -263,12 +301,14 @@ class Sensors:
         )
         weight = np.where(has_weight, raised, settings.LEAST_WEIGHT) / self.noise
         is_settled = takes_part & ~agreement.is_suspect & ~own_rise.changes
-        self._renew(rows, rise=rise, weight=weight, constants=constants, is_settled=is_settled)
+        return screened._renewed(
+            rows, rise=rise, weight=weight, constants=constants, is_settled=is_settled
+        )
 
     def _move_floors(
         self, fused: FloatArray, idle: FloatArray, noise: FloatArray, is_given: BoolArray
-    ) -> FloatArray:
-        """Take up the measured floors, and return by what that divides the `fused` series.
+    ) -> tuple["Sensors", FloatArray]:
+        """Take up the measured floors. Also gives by what that divides the `fused` series.
 
         Every sensor now divides by its mean over the same `idle` slots. So the series is divided by
         its own mean over those, and nothing need be sent again.
@@ -278,18 +318,17 @@ class Sensors:
         error = ratio(noise, np.sqrt(n_idle)) * (n_idle > settings.FLOOR_SLOTS / 2)
         is_seen = n_idle >= MIN_VALUES - 1
         floor = self.idle.mean * (1 + by_chance(filled(self.floor / self.idle.mean - 1), error))
-        self.floor = np.where(is_seen & (self.idle.n_slots > 0), floor, self.floor)
+        floor = np.where(is_seen & (self.idle.n_slots > 0), floor, self.floor)
         mean = np.maximum(weighted_mean(fused, idle), 1 / MOST_FLOORS)
         moved = np.where(is_seen, mean * (1 + by_chance(1 / mean - 1, error)), 1)
-        if self.options.mean:
-            uncertainty = 10 ** (self.options.uncertainty_db / 30)
-            given = self.given_floor
-            within = np.clip(self.floor, given / uncertainty, given * uncertainty)
-            self.floor = np.where(is_given, within, self.floor)
-            within = np.clip(moved * self.moved, 1 / uncertainty, uncertainty) / self.moved
-            moved = np.where(is_given, within, moved)
-            self.moved = self.moved * moved
-        return moved
+        if not self.options.mean:
+            return self._replace(floor=floor), moved
+        uncertainty = 10 ** (self.options.uncertainty_db / 30)
+        within = np.clip(floor, self.given_floor / uncertainty, self.given_floor * uncertainty)
+        floor = np.where(is_given, within, floor)
+        within = np.clip(moved * self.moved, 1 / uncertainty, uncertainty) / self.moved
+        moved = np.where(is_given, within, moved)
+        return self._replace(floor=floor, moved=self.moved * moved), moved
 
 
 def _in_any_sensor(holds: BoolArray, shape: tuple[int, ...]) -> BoolArray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.robust import weighted_mean
 from cssense.blind.rows import where_rows
@@ -26,6 +27,7 @@ from cssense.blind.series.survey import SeriesOptions, Survey
 _STANDS_OUT = ~IS_FAINT & (np.arange(N_KINDS) != STEADY)
 
 
+@record
 class Fit(NamedTuple):
     """The best models of each series."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.series import settings
 from cssense.blind.series.laws import IMPULSE_DENSITY, KIND_DENSITIES, Z_GRID, gaussian
@@ -16,6 +17,7 @@ NOMINAL_LOG_ODDS = math.log(settings.NOMINAL_DUTY / (1 - settings.NOMINAL_DUTY))
 _NOMINAL_RATIOS = settings.NOMINAL_STRENGTH * (Z_GRID - settings.NOMINAL_STRENGTH / 2)
 
 
+@record
 class Rule(NamedTuple):
     """The tables that give a slot's score and p-value, with a row for each series."""
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.robust import (
     SAME_READING,
@@ -20,6 +21,7 @@ from cssense.blind.series import settings
 from cssense.blind.series.model import DB_PER_ROOT, Series, level_of, new_models
 
 
+@record
 class SeriesOptions(NamedTuple):
     """What the caller says of all series."""
 
@@ -34,6 +36,7 @@ class SeriesOptions(NamedTuple):
         return float(level_of(max(settings.STEP_PER_WANDER * self.wander_db, self.margin_db or 0)))
 
 
+@record
 class Survey(NamedTuple):
     """What some slots show, as columns. Levels are over the `reference`."""
 

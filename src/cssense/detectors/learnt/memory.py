@@ -16,8 +16,8 @@ from cssense.hmm.windows import BLOCK_VALUES, MIN_SLOTS
 # A p-value depends on so many earlier slots, and on their windows.
 REACH_SLOTS = MEMORY_SLOTS + REFIT_SLOTS - 1
 
-# The parameters ``(6, n_rows)`` by the slot from which they serve.
-Chains = dict[int, FloatArray]
+# The slot from which a chain serves, and its parameters ``(6, n_rows)``.
+Chain = tuple[int, FloatArray]
 # From scores ``(n_rows, n_scored, 1)`` and some rows and slots, the energies that would reach them.
 Needed = Callable[[FloatArray, tuple[slice, None, slice]], FloatArray]
 
@@ -28,8 +28,8 @@ def remembered_tails(
     first_slot: int,
     needed: Needed,
     score: FloatArray,
-    known: Chains,
-) -> tuple[FloatArray, Chains]:
+    last: Chain | None,
+) -> tuple[FloatArray, Chain | None]:
     """The p-values of the last slots, and the chain that served last.
 
     A p-value is NaN until the first refit, and while no slot has been idle.
@@ -40,8 +40,8 @@ def remembered_tails(
         The slots of a run from `first_slot` on.
     score : (n_rows, n_wanted)
         That of the last slots.
-    known
-        Chains that need not be fitted again.
+    last
+        A chain that need not be fitted again.
     """
     n_rows, n_slots = energies.shape
     first_wanted = n_slots - score.shape[1]
@@ -50,8 +50,8 @@ def remembered_tails(
     deviations = standardised(energies, dof.second)
     law = IdleLaw.of(dof.at(np.s_[:, first_wanted:]))
     p_value = np.full(score.shape, np.nan)
-    chains = {slot - first_slot: chain for slot, chain in known.items()}
-    for refit, chain in _chains(deviations, refits, chains):
+    known = {} if last is None else {last[0] - first_slot: last[1]}
+    for refit, chain in _chains(deviations, refits, known):
         span = slice(max(refit - MEMORY_SLOTS, 0), min(refit + REFIT_SLOTS, n_slots))
         scored = slice(max(refit, first_wanted), span.stop)
         n_scored = scored.stop - scored.start
@@ -62,13 +62,13 @@ def remembered_tails(
             pasts = Pasts(deviations[:, span], chain).of_rows(rows)
             least = needed(score[wanted][..., None], (rows, None, span))
             p_value[wanted] = learnt_tail(least, pasts, law.at(wanted))
-        known = {first_slot + refit: chain}
-    return p_value, known
+        last = first_slot + refit, chain
+    return p_value, last
 
 
 def _chains(
-    deviations: FloatArray, refits: list[int], known: Chains
-) -> Iterator[tuple[int, FloatArray]]:
+    deviations: FloatArray, refits: list[int], known: dict[int, FloatArray]
+) -> Iterator[Chain]:
     """The chain of the slots before each refit. Memories of one length are fitted together."""
     yield from ((refit, known[refit]) for refit in refits if refit in known)
     unknown = [refit for refit in refits if refit not in known]

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +12,9 @@ from cssense._base.checks import check_decibels, check_per_sensor, check_probabi
 from cssense._base.types import FloatArray
 from cssense.blind.series.rule import idle_predictions, predict
 from cssense.detectors.base import Detector
+from cssense.detectors.filters import Filter
 from cssense.detectors.posterior.bound_scores import RatioLaw, run_chain, score_slots
-from cssense.detectors.protocol import Chunk, Tracker, Verdict, required_dof
-from cssense.detectors.states import PlainTracker, State
+from cssense.detectors.protocol import Chunk, Verdict, required_dof
 from cssense.theory.laws import quadrature
 
 # Slots of the fixed simulation that shows what the filter predicts for idle slots.
@@ -74,41 +74,39 @@ class KnownParameterDetector(Detector):
             raise TypeError(f"scenario.primary_user must be a MarkovPrimaryUser, got {user!r}")
         return cls(scenario.sensor_snr_db, user.alpha, user.beta)
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         alpha, beta = (
             min(max(scalar(name, check_probability(name, value, closed=True)), 1e-10), 1 - 1e-10)
             for name, value in (("alpha", self.alpha), ("beta", self.beta))
         )
-        return _Filter(check_decibels("snr_db", self.snr_db), alpha, beta)
+        return _ForwardFilter(check_decibels("snr_db", self.snr_db), alpha, beta)
 
 
-class _Filter(PlainTracker):
-    def __init__(self, snr: FloatArray, alpha: float, beta: float) -> None:
-        self.snr = snr
-        self.rates = alpha, beta
-        self.busy: FloatArray = np.full((1, 1), beta / (alpha + beta))
+class _ForwardFilter(NamedTuple):
+    """Its state is P(busy) in the last slot."""
 
-    def update(self, chunk: Chunk) -> Verdict:
+    snr: FloatArray
+    alpha: float
+    beta: float
+
+    def init(self, chunk: Chunk) -> FloatArray:
+        return np.full((1, 1), self.beta / (self.alpha + self.beta))
+
+    def step(self, was_busy: FloatArray, chunk: Chunk) -> tuple[FloatArray, Verdict]:
         dof = required_dof(chunk, "KnownParameterDetector")
         snr = check_per_sensor("snr_db", self.snr, chunk.n_sensors)
         dofs = dof_of_all(chunk, "KnownParameterDetector")
-        law, histogram = _idle_law(tuple(snr.flat), dofs, *self.rates)
+        law, histogram = _idle_law(tuple(snr.flat), dofs, self.alpha, self.beta)
         law = RatioLaw(*map(chunk.own, law))
-        alpha, beta = np.reshape(self.rates, (2, 1, 1))
+        alpha, beta = np.reshape([self.alpha, self.beta], (2, 1, 1))
         ratios = _log_ratio(chunk.energies, chunk.own(snr), dof)
         score, p_value, busy = score_slots(
-            ratios, law, chunk.average, (alpha, beta, self.busy), histogram, chunk.n_wanted
+            ratios, law, chunk.average, (alpha, beta, was_busy), histogram, chunk.n_wanted
         )
-        self.busy = busy[..., -1:]
         busy = busy[..., -chunk.n_wanted :]
         ahead = predict(busy, alpha, beta)
-        return Verdict(score, p_value, probability_busy=busy, probability_busy_next=ahead)
-
-    def _get_state(self) -> State:
-        return {"busy": self.busy}
-
-    def _set_state(self, state: State) -> None:
-        self.busy = state["busy"]
+        verdict = Verdict(score, p_value, probability_busy=busy, probability_busy_next=ahead)
+        return busy[..., -1:].copy(), verdict
 
 
 def dof_of_all(chunk: Chunk, name: str) -> tuple[float, ...]:

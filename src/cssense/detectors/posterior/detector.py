@@ -3,12 +3,14 @@
 import numpy as np
 
 from cssense._base.checks import check_count, check_decibels, check_positive, scalar
+from cssense._base.storing import had_names
 from cssense.blind.series.settings import WANDER_DB
 from cssense.blind.series.survey import SeriesOptions
 from cssense.detectors.base import Detector, derived
-from cssense.detectors.posterior.tracker import FIRST_REFIT, PosteriorTracker
-from cssense.detectors.protocol import SensorReport as SensorReport  # Pickles name it here.
-from cssense.detectors.protocol import Tracker
+from cssense.detectors.filters import Filter
+from cssense.detectors.posterior.filter import FIRST_REFIT, PosteriorFilter
+
+had_names(__name__, "SensorReport", "_Tracker")
 
 
 class PosteriorDetector(Detector):
@@ -67,11 +69,6 @@ class PosteriorDetector(Detector):
     True
     """
 
-    # For a detector that was pickled without them.
-    wander_db = WANDER_DB
-    margin_db: float | None = None
-    screening = True
-
     learning_slots = derived(lambda self: self.memory)
 
     def __init__(
@@ -87,11 +84,11 @@ class PosteriorDetector(Detector):
         self.margin_db = margin_db
         self.screening = screening
 
-    def _builtin_tracker(self) -> Tracker:
+    def _filter(self) -> Filter:
         memory, options = check_model(self.memory, self.wander_db, self.margin_db)
         if not isinstance(self.screening, bool | np.bool_):
             raise TypeError(f"screening must be True or False, got {self.screening!r}")
-        return PosteriorTracker(memory, options, bool(self.screening))
+        return PosteriorFilter(memory, options, bool(self.screening))
 
 
 def check_model(

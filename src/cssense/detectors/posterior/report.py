@@ -2,38 +2,50 @@
 
 import numpy as np
 
+from cssense._base.doubts import Doubt
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion.noise import dof_of, mean_root, spread_of
 from cssense.blind.fusion.screening import FAULTS, SOUND
 from cssense.blind.fusion.sensors import Sensors
 from cssense.blind.robust import weighted_mean
-from cssense.blind.series.online import Floor, SeriesModel
+from cssense.blind.series.refit import Floor
 from cssense.blind.series.settings import FAR, FEW_VALUES, KNOWN_SLOTS
+from cssense.blind.series.tracking import SeriesModel
 from cssense.detectors.protocol import SensorReport
 
-ONE_LEVEL = (
-    "only one level was seen, and it was taken for the floor, as was any small rise that stayed "
-    "(see .two_states)"
+ONE_LEVEL = Doubt(
+    "one level",
+    "only one level was seen, and it was taken for the floor, as was any small rise that stayed",
+    see="two_states",
 )
-_NEVER_IDLE = (
+NEVER_IDLE = Doubt(
+    "contradiction",
     "the energies have not been down at the given noise floor: either the channel is always busy, "
-    "or the floor is too low"
+    "or the floor is too low",
 )
-_OTHER_FLOOR = (
-    "the idle slots contradict the given noise floor (see .sensors for the one in use); correct "
-    "it, give it an uncertainty_db, or leave it out"
+OTHER_FLOOR = Doubt(
+    "contradiction",
+    "the idle slots contradict the given noise floor, so another is in use; correct it, give it an "
+    "uncertainty_db, or leave it out",
+    see="sensors",
 )
-_SILENCED = (
-    "sensors were silenced, as they contradict a signal that others hear (.distrusted and "
-    ".sensors.fault name those that still are); PosteriorDetector(screening=False) keeps them"
+SILENCED = Doubt(
+    "silenced",
+    "sensors were silenced, as they contradict a signal that others hear; the detector keeps them "
+    "with screening=False",
+    "screening",
+    see="distrusted",
 )
-_DIFFERENT_USERS = (
+DIFFERENT_USERS = Doubt(
+    "different users",
     "the sensors clearly hear different users, but full consensus gives them all one answer; "
-    "LocalDetector decides for each sensor's own place"
+    "LocalDetector decides for each sensor's own place",
 )
-_WITHIN_MARGIN = (
+WITHIN_MARGIN = Doubt(
+    "within margin",
     "the level switches by less than the margin beside clear bursts, and that was taken for idle; "
-    "if it is a weak signal, PosteriorDetector(margin_db=0) finds it"
+    "if it is a weak signal, margin_db=0 finds it",
+    "margin_db",
 )
 # What was given is called wrong only beyond these: the mean in deviations, the spread as a share.
 _MEAN_TOLERANCE = 0.5
@@ -84,7 +96,7 @@ def _report(
     )
 
 
-def find_contradiction(sensors: Sensors, series: SeriesModel) -> str | None:
+def find_contradiction(sensors: Sensors, series: SeriesModel) -> Doubt | None:
     """How the remembered slots go against the given floor, if they do."""
     options = sensors.options
     idle = sensors.idle
@@ -96,24 +108,24 @@ def find_contradiction(sensors: Sensors, series: SeriesModel) -> str | None:
     if options.mean:
         has_values = np.count_nonzero(~np.isnan(sensors.energies), axis=-1) >= KNOWN_SLOTS
         if (has_values.any(axis=-1) & (idle.n_slots == 0).all(axis=(-2, -1))).any():
-            return _NEVER_IDLE
+            return NEVER_IDLE
         allowed = (_MEAN_TOLERANCE + _chance(sensors)) * idle.spread * idle.mean
         allowed += sensors.floor * (10 ** ((series.options.margin_db or 0) / 30) - 1)
         is_off |= np.abs(idle.mean - sensors.floor) > allowed
-        is_off |= (series.floor != Floor.GIVEN).any()
-    return _OTHER_FLOOR if (is_off & (sensors.fault == SOUND)).any() else None
+        is_off |= (series.learnt.floor != Floor.GIVEN).any()
+    return OTHER_FLOOR if (is_off & (sensors.fault == SOUND)).any() else None
 
 
 def find_notices(
-    sensors: Sensors, series: SeriesModel, earlier: tuple[str, ...], *, compares: bool
-) -> tuple[str, ...]:
+    sensors: Sensors, series: SeriesModel, earlier: tuple[Doubt, ...], *, compares: bool
+) -> tuple[Doubt, ...]:
     """What has been left out so far: sensors, a signal within the margin, or the places.
 
     The places are looked at if it `compares` the sensors, which all get one answer.
     """
-    found = {_SILENCED: (sensors.fault != SOUND).any(), _WITHIN_MARGIN: series.may_hide_signal}
-    is_open = compares and _DIFFERENT_USERS not in earlier
-    found[_DIFFERENT_USERS] = is_open and sensors.hear_different_users()
+    found = {SILENCED: (sensors.fault != SOUND).any(), WITHIN_MARGIN: series.may_hide_signal}
+    is_open = compares and DIFFERENT_USERS not in earlier
+    found[DIFFERENT_USERS] = is_open and sensors.hear_different_users()
     return tuple(notice for notice, holds in found.items() if holds or notice in earlier)
 
 

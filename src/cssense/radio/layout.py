@@ -6,7 +6,7 @@ import math
 import zlib
 from typing import NamedTuple
 
-from cssense.pipeline.radio.messages import DOUBLE, FIXED_BYTES, MODULI, SINGLE, Precision
+from cssense.radio.messages import DOUBLE, FIXED_BYTES, MODULI, SINGLE, Precision
 
 # A message has room for the weights of so many radios, unless that leaves none for two values.
 # With the default detector's six values, that makes 99 bytes.

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Sized
 
-from cssense.pipeline.radio.clock import LASTING_SLOTS, Clock
-from cssense.pipeline.radio.identity import Identity
-from cssense.pipeline.radio.messages import NO_JOIN, VERSION, Header, Message, OtherVersion, encode
-from cssense.pipeline.radio.slot_rounds import SlotRounds
+from cssense._base.doubts import Doubt
+from cssense.radio.clock import LASTING_SLOTS, Clock
+from cssense.radio.identity import Identity
+from cssense.radio.messages import SPARE, VERSION, Header, Message, OtherVersion, encode
+from cssense.radio.slot_rounds import SlotRounds
 
 # Senders that are heard beyond the stated degree. It bounds the memory, whatever arrives.
 _SPARE_SENDERS = 256
@@ -48,7 +49,7 @@ class Mailbox:
                 age=clock.age,
                 step=slot_rounds.step,
                 degree=degree,
-                since_join=NO_JOIN if clock.since_join is None else clock.since_join,
+                spare=SPARE,
                 layout=exchange.layout.checksum,
                 n_values=exchange.n_values,
             )
@@ -62,7 +63,7 @@ class Mailbox:
         for data in messages:
             message = self.identity.decode(data)
             if isinstance(message, OtherVersion):
-                self.clock.notices.add(_OTHER_VERSION.format(message.version), kind="version")
+                self.clock.doubts.append(Doubt("version", _OTHER_VERSION.format(message.version)))
                 message = "other version"
             if (
                 reason := message
@@ -77,9 +78,10 @@ class Mailbox:
 
     def open_slot(self) -> None:
         """Go by the slot that the clock has come to."""
-        self.n_misfit_slots = self.n_misfit_slots + 1 if self.has_misfit > self.has_used else 0
+        heard_only_misfits = self.has_misfit and not self.has_used
+        self.n_misfit_slots = self.n_misfit_slots + 1 if heard_only_misfits else 0
         if self.n_misfit_slots >= LASTING_SLOTS:
-            self.clock.notices.add(_OTHER_SETTINGS)
+            self.clock.doubts.append(Doubt("other settings", _OTHER_SETTINGS))
         self.heard = {}
         self.has_used = False
         self.has_misfit = False

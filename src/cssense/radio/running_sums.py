@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cssense._base.types import FloatArray
-from cssense.pipeline.radio.messages import Mass, Message
-from cssense.pipeline.radio.weights import Weights, mix
+from cssense.radio.messages import Mass, Message
+from cssense.radio.weights import Weights, mix
 
 # A radio that has heard nobody for long has given nearly all of its weight away. Below this, what
 # is left would be the rounding of the sums, so it keeps its last estimate.

@@ -1,7 +1,7 @@
 """Running a detector that expects its averages at once, on a radio that has to wait for them.
 
-The detector's update stops at the first average that is not yet known. After the rounds for that
-one it is called again, and gets the reply. So no call is ever suspended, and a radio can be stored
+The detector's step stops at the first average that is not yet known. After the rounds for that
+one it starts again, and gets the reply. So no call is ever suspended, and a radio can be stored
 between any two rounds.
 """
 
@@ -12,8 +12,8 @@ import numpy as np
 from cssense._base.types import AnyArray, FloatArray
 from cssense.network.hearing import with_places
 from cssense.network.mixing import Mixing, Place
-from cssense.pipeline.radio.exchange import Request
-from cssense.pipeline.radio.weights import Membership
+from cssense.radio.exchange import Request
+from cssense.radio.weights import Membership
 
 # Values that a detector asks for again may differ by this share, as on another processor.
 _SAME = 1e-9
@@ -170,7 +170,7 @@ class Attempt(Mixing):
         n_old = self.slots.start - place.first_slot
         past = self.past.get(call)
         n_slots = request.values.shape[-1]
-        is_by_slot = place.sent_in is None and 0 <= n_old == n_slots - len(self.slots)
+        is_by_slot = 0 <= n_old == n_slots - len(self.slots)
         if is_by_slot and n_old and past is not None and _covers(past, request, n_old):
             new = self._reply(call, request._replace(values=request.values[..., n_old:]), place)
             reply = np.concatenate([with_places(past[..., -n_old:], len(new)), new], axis=-1)

@@ -10,8 +10,8 @@ from cssense.detectors import Detector
 from cssense.energy import NoiseFloor
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.radio.weights import Membership
 from cssense.pipeline.samples import SampleSource, sample_slots
+from cssense.radio.weights import Membership
 
 
 def energy_slot(energy: ArrayLike) -> Slots:

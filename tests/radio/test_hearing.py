@@ -52,7 +52,7 @@ def test_a_detector_may_hear_and_average_over_a_window(talk, field, n_rounds):
 @pytest.mark.parametrize("n_rounds", [1, 3])
 def test_more_rounds_repeat_what_was_lost(talk, field, n_rounds):
     class Count(Loudest):
-        window = 1
+        window, p_value = 1, Loudest.p_value
 
         def score(self, energies, average):
             return np.sum(~np.isnan(average.heard(energies)[1:]), axis=0)

@@ -10,8 +10,8 @@ import numpy as np
 
 from cssense.detectors import PosteriorDetector, ViterbiDetector
 from cssense.pipeline.engine import Engine
-from cssense.pipeline.radio.layout import Frame
-from cssense.pipeline.radio.messages import ETHERNET_BYTES, MODULI, Message, OtherVersion, decode
+from cssense.radio.layout import Frame
+from cssense.radio.messages import ETHERNET_BYTES, MODULI, Message, OtherVersion, decode
 
 
 class Identity(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from cssense._base.types import FloatArray
-from cssense.pipeline.radio.weights import Weights
+from cssense.radio.weights import Weights
 
 Number = TypeVar("Number", int, float)
 
@@ -31,7 +31,7 @@ class Header(NamedTuple):
     age: int  # the slots that the network has gone through before this one
     step: int  # the rounds so far in this slot, over all of its turns
     degree: int
-    since_join: int  # slots since a radio last joined, or `NO_JOIN`
+    spare: int  # `SPARE`, and not read
     layout: int  # a checksum of the shapes that are being averaged
     n_values: int
 
@@ -45,7 +45,7 @@ _BITS = [
     for start, modulus in zip(itertools.accumulate(_FIELD_BYTES, initial=0), MODULI, strict=False)
 ]
 MAX_DEGREE = MODULI.degree - 1
-NO_JOIN = MODULI.since_join - 1
+SPARE = MODULI.spare - 1
 
 _MAGIC = b"CS"
 _START = _MAGIC + bytes([VERSION])

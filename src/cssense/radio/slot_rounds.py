@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
+from cssense._base.doubts import Doubt
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.radio.attempt import Answered
-from cssense.pipeline.radio.exchange import Exchange
-from cssense.pipeline.radio.hearing import Hearing
-from cssense.pipeline.radio.identity import Identity
-from cssense.pipeline.radio.messages import Message
-from cssense.pipeline.radio.runner import DetectorRunner
 from cssense.pipeline.result import SensingResult
+from cssense.radio.attempt import Answered
+from cssense.radio.exchange import Exchange, Hearing
+from cssense.radio.identity import Identity
+from cssense.radio.messages import Message
+from cssense.radio.runner import DetectorRunner
 
 _ROUGH_WEIGHTS = (
     "this Sensor has heard more than the {} radios whose weights fit a message, so its threshold "
@@ -32,13 +32,11 @@ class SlotRounds:
         runner: DetectorRunner,
         identity: Identity,
         slots: Slots,
-        since_join: int | None,
         first_step: int = 0,
     ) -> None:
         self.runner = runner
         self.identity = identity
         self.slots = slots
-        self.since_join = since_join
         self.step = first_step
         self.n_sent = 0
         self.rounds: list[tuple[int, list[Message]]] = []  # They are all that need be stored.
@@ -80,7 +78,7 @@ class SlotRounds:
         self.exchange = None
         runner = self.runner
         n_rounds = self.identity.n_rounds
-        outcome = runner.attempt(self.slots, self.answered if n_rounds else None, self.since_join)
+        outcome = runner.attempt(self.slots, self.answered if n_rounds else None)
         if isinstance(outcome, list):
             frame = self.identity.frame
             sender = self.identity.sender
@@ -93,4 +91,4 @@ class SlotRounds:
         self.rounds = []
         self.answered = []
         if self.n_rough and runner.needs_weights and runner.engine.calibration is None:
-            runner.notices.add(_ROUGH_WEIGHTS.format(self.n_rough), kind="rough weights")
+            runner.doubts.append(Doubt("rough weights", _ROUGH_WEIGHTS.format(self.n_rough), "row"))

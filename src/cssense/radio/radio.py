@@ -3,30 +3,31 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from cssense.detectors.states import State
-from cssense.pipeline.engine import Engine
+from cssense._base.doubts import Doubt, warn
+from cssense._base.storing import Stored, as_plain, from_plain
+from cssense.pipeline.engine import Engine, Progress
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.radio.clock import Clock
-from cssense.pipeline.radio.exchange import layout_of
-from cssense.pipeline.radio.identity import Identity
-from cssense.pipeline.radio.mailbox import Mailbox
-from cssense.pipeline.radio.messages import Message
-from cssense.pipeline.radio.notices import Notices
-from cssense.pipeline.radio.runner import DetectorRunner
-from cssense.pipeline.radio.slot_rounds import SlotRounds
-from cssense.pipeline.radio.weights import Membership
 from cssense.pipeline.states import engine_from, engine_state
+from cssense.radio.clock import Clock
+from cssense.radio.exchange import layout_of
+from cssense.radio.identity import Identity
+from cssense.radio.mailbox import Mailbox
+from cssense.radio.messages import Message
+from cssense.radio.runner import DetectorRunner
+from cssense.radio.slot_rounds import SlotRounds
+from cssense.radio.weights import Membership
 
 
 class Radio:
     """A detector, a clock and a mailbox, and the present slot's rounds."""
 
     def __init__(self, engine: Engine, membership: Membership, identity: Identity) -> None:
-        self.notices = Notices()
+        self.doubts = list[Doubt]()  # They wait for the end of a call: a warning may be an error.
+        self.warned_of = set[str]()  # their codes
         self.runner = DetectorRunner(
-            engine, membership, identity.frame.precision.largest, self.notices
+            engine, membership, identity.frame.precision.largest, self.doubts
         )
-        self.clock = Clock(self.notices)
+        self.clock = Clock(self.doubts)
         self.mailbox = Mailbox(identity, self.clock)
         self.slot_rounds: SlotRounds | None = None
 
@@ -35,10 +36,18 @@ class Radio:
         """Whether the present slot needs further rounds."""
         return self.slot_rounds is not None and self.slot_rounds.exchange is not None
 
-    def n_turns(self, runner: DetectorRunner, slots: Slots) -> int:
-        """Those that a `runner` would take for these slots."""
+    def n_turns(self, engine: Engine, slots: Slots) -> int:
+        """Those that these slots would take."""
         frame = self.mailbox.identity.frame
-        return sum(len(layout_of(requests, frame).ends) for requests in runner.dry_run(slots))
+        averages = self.runner.dry_run(engine, slots)
+        return sum(len(layout_of(requests, frame).ends) for requests in averages)
+
+    def give_doubts(self) -> None:
+        """Warn of each kind once."""
+        while self.doubts:
+            if (doubt := self.doubts.pop(0)).code not in self.warned_of:
+                self.warned_of.add(doubt.code)
+                warn(doubt)
 
     def begin(self, slots: Slots, slot: int | None) -> None:
         """Finish the last slot, and begin the next or the given one."""
@@ -63,7 +72,7 @@ class Radio:
         if slot_rounds.exchange is not None:
             slot_rounds.end_round(mailbox.degree, mailbox.take_due(slot_rounds))
 
-    def state(self) -> State:
+    def state(self) -> Stored:
         """All that `from_state` needs. Messages are kept as the bytes that arrived."""
         runner = self.runner
         clock = self.clock
@@ -71,6 +80,8 @@ class Radio:
         waiting = [message.data for kept in mailbox.waiting.values() for message in kept.values()]
         return {
             "engine": engine_state(runner.engine),
+            "state": as_plain(runner.progress.state),
+            "n_slots": runner.progress.n_slots,
             "n_sensors": runner.membership.n_sensors,
             "row": runner.membership.row,
             "sender": mailbox.identity.sender,
@@ -81,31 +92,30 @@ class Radio:
             "slot": clock.slot,
             "age": clock.age,
             "has_clock": clock.is_given,
-            "last_join": clock.last_join,
             "degree": mailbox.degree,
             "waiting": waiting,
             "heard": dict(mailbox.heard),
             "last_sent": mailbox.last_sent,
             "left_out": dict(mailbox.left_out),
-            "warned_of": sorted(self.notices.given),
+            "warned_of": sorted(self.warned_of),
             "talk": None if self.slot_rounds is None else _rounds_state(self.slot_rounds),
         }
 
     @classmethod
-    def from_state(cls, state: State) -> "Radio":
+    def from_state(cls, state: Stored) -> "Radio":
         """The radio as it was. It goes through the present slot's rounds again."""
         engine = engine_from(state["engine"])
         identity = Identity.of(state["sender"], engine, state["n_rounds"], state["max_bytes"])
         radio = cls(engine, Membership(state["n_sensors"], state["row"]), identity)
+        radio.runner.progress = Progress(from_plain(state["state"]), state["n_slots"])
         radio.runner.past = dict(state["past_replies"])
-        radio.runner.places = dict(state.get("places", {}))
-        radio.notices.given = set(state["warned_of"])
+        radio.runner.places = dict(state["places"])
+        radio.warned_of = set(state["warned_of"])
         clock = radio.clock
         mailbox = radio.mailbox
         clock.slot = state["slot"]
         clock.age = state["age"]
         clock.is_given = state["has_clock"]
-        clock.last_join = state["last_join"]
         mailbox.degree = state["degree"]
         mailbox.heard = dict(state["heard"])
         mailbox.last_sent = state["last_sent"]
@@ -119,17 +129,14 @@ class Radio:
     def _start_rounds(self, slots: Slots, n_skipped: int | None, first_step: int = 0) -> SlotRounds:
         self.runner.catch_up(slots, self.clock.age, n_skipped)
         identity = self.mailbox.identity
-        self.slot_rounds = SlotRounds(
-            self.runner, identity, slots, self.clock.since_join, first_step
-        )
+        self.slot_rounds = SlotRounds(self.runner, identity, slots, first_step)
         self.slot_rounds.start()
         return self.slot_rounds
 
 
-def _rounds_state(slot_rounds: SlotRounds) -> State:
+def _rounds_state(slot_rounds: SlotRounds) -> Stored:
     return {
         "reading": slot_rounds.slots._asdict(),
-        "since_join": slot_rounds.since_join,
         "step": slot_rounds.step,
         "rounds": [
             (degree, [message.data for message in used]) for degree, used in slot_rounds.rounds
@@ -139,12 +146,10 @@ def _rounds_state(slot_rounds: SlotRounds) -> State:
     }
 
 
-def _rounds_from(state: State, runner: DetectorRunner, identity: Identity) -> SlotRounds:
+def _rounds_from(state: Stored, runner: DetectorRunner, identity: Identity) -> SlotRounds:
     rounds = [] if state["is_over"] else state["rounds"]
     slots = Slots(**state["reading"])
-    slot_rounds = SlotRounds(
-        runner, identity, slots, state["since_join"], state["step"] - len(rounds)
-    )
+    slot_rounds = SlotRounds(runner, identity, slots, state["step"] - len(rounds))
     slot_rounds.result = state["result"]
     if not state["is_over"]:
         slot_rounds.start()

@@ -4,8 +4,8 @@ A slot's *number* comes from a clock, which may be wrong. The network's *age* on
 that radios have sensed, so no clock can move it.
 """
 
-from cssense.pipeline.radio.messages import MODULI, NO_JOIN, Header
-from cssense.pipeline.radio.notices import Notices
+from cssense._base.doubts import Doubt
+from cssense.radio.messages import MODULI, Header
 
 # A neighbour that is out of step in so many slots in a row is so for a reason, and not by chance.
 LASTING_SLOTS = 5
@@ -27,21 +27,13 @@ _ONE_OFF = (
 class Clock:
     """The present slot, and which neighbours are in another one."""
 
-    def __init__(self, notices: Notices) -> None:
-        self.notices = notices
+    def __init__(self, doubts: list[Doubt]) -> None:
+        self.doubts = doubts
         self.slot = self.age = 0
         self.is_given = False  # whether the caller numbers the slots
-        self.last_join: int | None = None  # the network's age when a radio last joined
         self.in_step: set[int] = set()  # senders that have been heard in this slot,
         self.leads: dict[int, int] = {}  # and by how many slots others were ahead
         self.n_off: dict[int, int] = {}  # for how many slots each of those has been off
-
-    @property
-    def since_join(self) -> int | None:
-        """The slots since a radio last joined, unless that is long ago."""
-        if self.last_join is None or self.age - self.last_join >= NO_JOIN:
-            return None
-        return self.age - self.last_join
 
     def lead(self, header: Header) -> int:
         """By how many slots a message is ahead. Numbers wrap round on a link."""
@@ -62,27 +54,24 @@ class Clock:
             self.slot += 1
             return None
         if slot <= self.slot:
-            self.notices.add(_WENT_BACK.format(self.slot, slot), kind="clock went back")
+            self.doubts.append(Doubt("clock went back", _WENT_BACK.format(self.slot, slot)))
         n_skipped = max(slot - self.slot - 1, 0)
         self.slot = slot
         return n_skipped
 
     def take_up(self, header: Header) -> None:
-        """Learn the network's age, and of any join, from a message of the present slot."""
+        """Learn the network's age from a message of the present slot."""
         self.in_step.add(header.sender)
-        if header.age > self.age:  # Every message passes on the news, so it outlasts any loss.
-            self.age = self.last_join = header.age
-        if header.since_join != NO_JOIN:
-            self.last_join = max(self.last_join or 0, header.age - header.since_join)
+        self.age = max(self.age, header.age)
 
     def _find_lasting_leads(self) -> None:
         off = self.leads.keys() - self.in_step
         self.n_off = {sender: self.n_off.get(sender, 0) + 1 for sender in off}
         lasting = [self.leads[sender] for sender in off if self.n_off[sender] >= LASTING_SLOTS]
         if lasting and self.in_step:
-            self.notices.add(_ONE_OFF.format(_in_words(lasting[0])), kind="a clock is off")
+            self.doubts.append(Doubt("a clock is off", _ONE_OFF.format(_in_words(lasting[0]))))
         elif lasting:
-            self.notices.add(_ALL_OFF.format(_in_words(-lasting[0])), kind="own clock is off")
+            self.doubts.append(Doubt("own clock is off", _ALL_OFF.format(_in_words(-lasting[0]))))
         self.in_step = set()
         self.leads = {}
 

@@ -4,15 +4,15 @@ import copy
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cssense._base.checks import check_count, check_probability, check_rng, scalar
-from cssense._base.storing import current
+from cssense._base.storing import VERSION, Stored, current
 from cssense._base.types import Seed
 from cssense.detectors import Detector, PosteriorDetector
-from cssense.detectors.states import State
 from cssense.energy import NoiseFloor, check_noise
 from cssense.network.links import Links
 from cssense.network.mixing import Mixing
@@ -20,20 +20,17 @@ from cssense.network.topology import Topology
 from cssense.pipeline.calibration import Calibration
 from cssense.pipeline.engine import Engine
 from cssense.pipeline.inputs import Slots
-from cssense.pipeline.journal import copied
-from cssense.pipeline.radio.identity import Identity, sender_id
-from cssense.pipeline.radio.inputs import energy_slot, keep_own_rows, own_floor, sample_slot
-from cssense.pipeline.radio.layout import MIN_BYTES
-from cssense.pipeline.radio.messages import ETHERNET_BYTES, MAX_DEGREE
-from cssense.pipeline.radio.radio import Radio
-from cssense.pipeline.radio.runner import DetectorRunner
-from cssense.pipeline.radio.weights import Membership
 from cssense.pipeline.result import SensingResult
+from cssense.radio.identity import Identity, sender_id
+from cssense.radio.inputs import energy_slot, keep_own_rows, own_floor, sample_slot
+from cssense.radio.layout import MIN_BYTES
+from cssense.radio.messages import ETHERNET_BYTES, MAX_DEGREE
+from cssense.radio.radio import Radio
+from cssense.radio.weights import Membership
 
 # A slot's rounds are numbered in 24 bits, over all of its turns.
 _MOST_ROUNDS = 10_000
 _MAX_SLOT = 2**62
-_STATE_VERSION = 2
 
 
 class Sensor:
@@ -120,11 +117,11 @@ class Sensor:
         self.name = name
         self._radio = Radio(engine, membership, Identity.of(sender, engine, n_rounds, max_bytes))
 
-    def __getstate__(self) -> State:
-        return {"version": _STATE_VERSION, "name": self.name, **self._radio.state()}
+    def __getstate__(self) -> Stored:
+        return {"version": VERSION, "name": self.name, **self._radio.state()}
 
-    def __setstate__(self, stored: State) -> None:
-        state = current("Sensor", stored, _STATE_VERSION)
+    def __setstate__(self, stored: Stored) -> None:
+        state = current(self, stored)
         self.name = state["name"]
         self._radio = Radio.from_state(state)
 
@@ -173,7 +170,7 @@ class Sensor:
         (6, 18)
         """
         slots = self._slots_of(reading)
-        return self._n_rounds * self._radio.n_turns(self._runner_for(slots), slots)
+        return self._n_rounds * self._radio.n_turns(self._engine_for(slots), slots)
 
     def sense(self, energy: ArrayLike, *, slot: int | None = None) -> None:
         """Begin the next slot. One that still has rounds to go is finished first.
@@ -211,13 +208,13 @@ class Sensor:
         """
         is_one = isinstance(messages, bytes | bytearray | memoryview)
         self._radio.receive([messages] if is_one else messages)
-        self._radio.notices.give()
+        self._radio.give_doubts()
 
     def finish(self) -> SensingResult:
         """Decide now, on what has been heard so far, and return the `result`."""
         if self._radio.slot_rounds is not None:
             self._radio.slot_rounds.finish()
-        self._radio.notices.give()
+        self._radio.give_doubts()
         return self.result
 
     @property
@@ -235,35 +232,35 @@ class Sensor:
             raise ValueError("a first slot without samples must be NaN for each one, got one NaN")
         return slot_rounds.slots._replace(values=slot_rounds.slots.values * np.nan)
 
-    def _runner_for(self, slots: Slots) -> DetectorRunner:
-        """The radio's own, or before the first reading a copy with the floor for its channels."""
+    def _engine_for(self, slots: Slots) -> Engine:
+        """The radio's own, or before the first reading one with the floor for its channels."""
         runner = self._radio.runner
+        engine = runner.engine
         slot_rounds = self._radio.slot_rounds
         if slot_rounds is None:
-            runner = copy.copy(runner)
-            runner.engine = copied(runner.engine)
-            runner.engine.noise = own_floor(runner.engine.noise, slots.given, runner.membership)
-        elif slots.values.shape != slot_rounds.slots.values.shape:
+            noise = own_floor(engine.noise, slots.given, runner.membership)
+            return replace(engine, noise=noise).started(engine.seed)
+        if slots.values.shape != slot_rounds.slots.values.shape:
             raise ValueError(
                 f"this Sensor's readings must keep their shape {slot_rounds.slots.given}, "
                 f"one for each channel, got {slots.given}"
             )
-        return runner
+        return engine
 
     def _begin(self, slots: Slots, slot: int | None) -> None:
         radio = self._radio
         if slot is not None:
             slot = self._check_slot(slot)
-        runner = self._runner_for(slots)
+        engine = self._engine_for(slots)
         if radio.slot_rounds is None:
-            runner.dry_run(slots)
-            radio.runner = runner
+            radio.runner.dry_run(engine, slots)
+            radio.runner.engine = engine
             if self.name is None:  # so that radios which were given the same seed still differ
                 identity = radio.mailbox.identity
                 sender = identity.sender ^ sender_id(slots.values.tobytes())
                 radio.mailbox.identity = identity._replace(sender=sender)
         radio.begin(slots, slot)
-        radio.notices.give()
+        radio.give_doubts()
 
     def _check_slot(self, slot: int) -> int:
         """Any number may come from a clock, but not two readings for a slot without a round."""
