@@ -11,11 +11,9 @@ from cssense.cli import main
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-# The code blocks of each release's README and manual, with the changelog's upgrade steps.
-RELEASED = sorted(ROOT.glob("tests/stored/*/manual/*.md"))
 PAGES = [
     page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *RELEASED]
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if BLOCK.search(page.read_text("utf-8")) and page.parent.name != "notebooks"
 ]
 

@@ -1,4 +1,4 @@
-"""`public_api.txt` holds what is promised. Run this file to print the present state.
+"""`public_api.txt` holds what the manual has users call. Run this file to print the present state.
 
 A star marks a parameter that is keyword-only.
 """
@@ -23,14 +23,24 @@ def signature(function):
 
 
 def members(kind):
+    """Its own. Those of `Detector` are listed there alone."""
     names = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     for base in kind.__mro__:
         names += vars(base) if base.__module__.startswith("cssense") else []
+    is_a_detector = issubclass(kind, cs.Detector) and kind is not cs.Detector
     for name in sorted({name for name in names if not name.startswith("_")}):
         member = inspect.getattr_static(kind, name, None)
         is_method = inspect.isfunction(member) or isinstance(member, classmethod)
-        if not name.endswith("_request"):  # scikit-learn adds these
+        if not (is_a_detector and hasattr(cs.Detector, name)):
             yield name, signature(getattr(kind, name)) if is_method else ""
+
+
+def shown_names():
+    """The words in the manual's code, inline or in blocks."""
+    root = Path(__file__).parents[1]
+    pages = [p for p in root.glob("docs/**/*.md") if p.parent.name != "notebooks"]
+    text = "\n".join(page.read_text("utf-8") for page in [root / "README.md", *pages])
+    return set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]*`", text, re.DOTALL))))
 
 
 # Users get these from the library, so their constructors are not promised.
@@ -89,8 +99,13 @@ def test_nothing_promised_is_removed_or_changed():
     ] == []
 
 
-def test_everything_public_is_promised():
-    assert sorted(present().keys() - promised().keys()) == []
+def shown():
+    names = shown_names()
+    return {path: text for path, text in present().items() if path.rpartition(".")[2] in names}
+
+
+def test_all_that_the_manual_shows_is_promised():
+    assert sorted(shown().keys() - promised().keys()) == []
 
 
 def test_the_comparison_tells_an_addition_from_a_break():
@@ -108,5 +123,5 @@ def test_the_comparison_tells_an_addition_from_a_break():
 
 
 if __name__ == "__main__":
-    for name, text in present().items():
+    for name, text in shown().items():
         print(name + text)

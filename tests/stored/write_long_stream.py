@@ -1,4 +1,4 @@
-"""Store a default stream with a full memory, and a recording: ``python write_long_stream.py FOLDER``.
+"""Store a stream with a full memory, and a recording: ``python write_long_stream.py FOLDER``.
 
 It was run once with release ac89ee3 and once with c0dc08a, from within `ac89ee3/`.
 """

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from cssense._base.arithmetic import ratio
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 
 # Readings this close are the same reading. Without it, a last digit would make or break a tie.
@@ -50,14 +51,6 @@ def count_stretches(chosen: BoolArray) -> FloatArray:
 def dot(a: AnyArray, b: AnyArray) -> FloatArray:
     """The sum of products of each row, as a column."""
     return np.asarray(np.vecdot(a, b))[..., None]
-
-
-def ratio(part: AnyArray, whole: AnyArray, otherwise: float = 0.0) -> FloatArray:
-    """``part / whole`` where the whole is positive."""
-    is_positive = whole > 0
-    if np.count_nonzero(is_positive) == is_positive.size:
-        return np.asarray(part / whole)
-    return np.where(is_positive, part / np.where(is_positive, whole, 1), otherwise)
 
 
 def weighted_mean(values: FloatArray, weights: AnyArray, otherwise: float = 0.0) -> FloatArray:

@@ -147,7 +147,7 @@ class VoteFilter(NamedTuple):
 
     def step(self, state: Votes, chunk: Chunk) -> tuple[Votes, Verdict]:
         """Decide the next slots."""
-        k = self._votes_needed(chunk.n_sensors)
+        k = votes_needed(self.k, chunk.n_sensors)
         n_slots = chunk.shape[-1]
         local, (levels, votes, contradiction) = self._vote_alone(state.local, chunk, k)
         average = chunk.average.shifted(n_slots - chunk.n_wanted, counted=n_slots / chunk.n_wanted)
@@ -186,10 +186,12 @@ class VoteFilter(NamedTuple):
             votes = levels >= -np.log(local_pfa)
         return state, _LocalVotes(levels, votes, alone.contradiction)
 
-    def _votes_needed(self, n_sensors: int) -> int:
-        if isinstance(self.k, str):
-            rules = {"or": 1, "and": n_sensors, "majority": n_sensors // 2 + 1}
-            return rules[check_choice("k", self.k.lower(), rules)]
-        if (k := check_count("k", self.k)) > n_sensors:
-            raise ValueError(f"k must be at most the number of sensors, {n_sensors}, got {k}")
-        return k
+
+def votes_needed(k: int | str, n_sensors: int) -> int:
+    """`KOutOfN`'s `k` as a number."""
+    if isinstance(k, str):
+        rules = {"or": 1, "and": n_sensors, "majority": n_sensors // 2 + 1}
+        return rules[check_choice("k", k.lower(), rules)]
+    if (k := check_count("k", k)) > n_sensors:
+        raise ValueError(f"k must be at most the number of sensors, {n_sensors}, got {k}")
+    return k

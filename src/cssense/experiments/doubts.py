@@ -71,7 +71,7 @@ def _of_links(study: Study, row: int) -> Doubt | None:
     n_sensors = engine.n_sensors or getattr(scenario, "n_sensors", None)
     n_sensors = n_sensors or study.plan.cut_to(1).draw(0).energies.shape[1]
     n_samples = getattr(scenario, "n_samples", None)
-    return spoiled_by_links(engine, n_sensors=n_sensors, n_samples=n_samples)
+    return spoiled_by_links(engine, n_sensors, n_samples)
 
 
 def _one_graph(graphs: Graphs, plan: Plan) -> Topology:

@@ -24,7 +24,7 @@ from cssense.network.mixing import Mixing
 from cssense.network.topology import Topology
 from cssense.pipeline import DCSSPipeline
 from cssense.pipeline.dcss import check_pipeline
-from cssense.pipeline.engine import Engine
+from cssense.pipeline.engine import Engine, Progress
 from cssense.pipeline.inputs import Slots
 from cssense.simulation import Scenario, Trial
 from cssense.simulation.scenario import can_pool
@@ -188,17 +188,18 @@ class Study:
         self, engine: Engine, seed: int, slots: Slots, busy: BoolArray, sensor: Any, n_wanted: int
     ) -> Outcome:
         true_busy = busy[:, None, -slots.shape[-1] :]
-        engine = engine.started(seed)
-        if engine.mixing.can_change:  # Slots that nobody looks at may not have been drawn.
-            engine.n_slots = self.plan.n_slots - slots.shape[-1]
-        verdict = engine.decide(slots, true_busy, sensor=sensor, n_wanted=n_wanted)
+        # Slots that nobody looks at may not have been drawn.
+        first_slot = self.plan.n_slots - slots.shape[-1] if engine.mixing.can_change else 0
+        progress, verdict = engine.started(seed).step(
+            Progress(n_slots=first_slot), slots, true_busy, sensor=sensor, n_wanted=n_wanted
+        )
         score = verdict.score[:, 0]
         p_value = (
             np.broadcast_to(np.nan, score.shape)
             if verdict.p_value is None
             else verdict.p_value[:, 0]
         )
-        per_slot = np.full(len(score), engine.n_messages / (len(score) * slots.shape[-1]))
+        per_slot = np.full(len(score), progress.n_messages / (len(score) * slots.shape[-1]))
         return Outcome(score, p_value, _decisions(verdict), per_slot)
 
     def _check_size(self, n_sensors: int) -> None:

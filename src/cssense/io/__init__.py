@@ -1,9 +1,7 @@
 """Readers: from the files that radios and their users write to energies per slot."""
 
-import sys
-
 from cssense._base.storing import store_by_name
-from cssense.io.samples import annotations, datatype, recording, store
+from cssense.io.samples import datatype, recording, store
 from cssense.io.samples.align import aligned_energies
 from cssense.io.samples.labelled import write_sigmf
 from cssense.io.samples.reader import read_iq
@@ -30,6 +28,3 @@ store_by_name(
     store.ArrayStore,
     store.SampleStore,
 )
-# The first release had these one folder up, where its pickles look for them.
-for _moved in (annotations, datatype, recording, store):
-    sys.modules[_moved.__name__.replace(".samples", "")] = _moved

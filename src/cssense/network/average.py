@@ -11,7 +11,7 @@ from cssense._base.arithmetic import ratio
 from cssense._base.checks import check_count
 from cssense._base.frames import slots_last, to_array
 from cssense._base.types import AnyArray, BoolArray, FloatArray
-from cssense.network.mixing import Mixing, Place
+from cssense.network.mixing import Mixing, RunPlace
 
 # Counted votes are rounded. A tie is common after few rounds, and must not hang on a sum's order.
 HALF_A_VOTE = 0.5 - 1e-9
@@ -50,7 +50,7 @@ class Average:
     """
 
     _mixing = Mixing()
-    _place = Place()
+    _place = RunPlace()
     _traffic = Traffic()
     _counted = 1.0
 
@@ -218,7 +218,9 @@ class Average:
         self._traffic.n_messages += round(n_sent * self._counted * n_slots / n_new)
 
 
-def average_over(mixing: Mixing, place: Place, traffic: Traffic, counted: float = 1.0) -> Average:
+def average_over(
+    mixing: Mixing, place: RunPlace, traffic: Traffic, counted: float = 1.0
+) -> Average:
     """A network's average at one place in a run."""
     average = Average()
     average._mixing = mixing

@@ -7,7 +7,7 @@ import numpy as np
 from cssense._base.checks import check_probability, scalar
 from cssense._base.types import BoolArray, FloatArray
 from cssense.network.links import check_loss_and_bits
-from cssense.network.mixing import Mixing, Place, by_sensor, by_slot, slot_keys
+from cssense.network.mixing import Mixing, RunPlace, by_sensor, by_slot, slot_keys
 from cssense.network.topology import Topology
 
 # The score of a vote that passes at any threshold, since bit errors have made it.
@@ -60,11 +60,11 @@ class Reports(Mixing):
         self.is_steady = centre == FusionCentre()
         self.may_lose_all = self.can_change = bool(centre.loss)
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What the centre holds."""
         return self._mean(self._received(values, place), place)
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_j**power * values_j``. The reports that arrive have equal weights."""
         if not self.centre.loss:
             return super().weigh(values, place, power)
@@ -73,7 +73,7 @@ class Reports(Mixing):
         return np.asarray(np.sum(values * arrives, axis=-2, keepdims=True) * n_arrived**-power)
 
     def with_weight(
-        self, values: FloatArray, present: FloatArray, place: Place, power: int | None
+        self, values: FloatArray, present: FloatArray, place: RunPlace, power: int | None
     ) -> tuple[FloatArray, FloatArray]:
         """A sensor without a value sends no bits, so none are flipped."""
         if power is not None:
@@ -81,7 +81,7 @@ class Reports(Mixing):
         received = self._received(values, place) * present
         return self._mean(received, place), self.weigh(present, place, 1)
 
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def quantile(self, values: FloatArray, needed: FloatArray, place: RunPlace) -> FloatArray:
         """The highest threshold at which the votes that arrive exceed the share `needed`."""
         vote = place._replace(is_vote=True)
         if_idle, if_busy = (self._received(np.full(values.shape, v), vote) for v in (0.0, 1.0))
@@ -91,27 +91,29 @@ class Reports(Mixing):
         share_of_all = needed * arrives.mean(axis=-2, keepdims=True)
         return super().quantile(levels, np.where(needed < 1, share_of_all, 1), place)
 
-    def n_sent(self, present: BoolArray, place: Place) -> float:
+    def n_sent(self, present: BoolArray, place: RunPlace) -> float:
         """One report for each value that a sensor has, whether it arrives or not."""
         return float(np.count_nonzero(present))
 
-    def _arrivals(self, graph: Topology, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def _arrivals(
+        self, graph: Topology, values: FloatArray, place: RunPlace, turn: int
+    ) -> FloatArray:
         """The centre passes on what it has received."""
         received = self._received(np.nan_to_num(values), place)
         arrives = self._arrives(values, place) & ~np.isnan(values)
         return np.where(arrives, received, np.nan)[..., graph.edges.ravel(), :]
 
-    def _mean(self, values: FloatArray, place: Place) -> FloatArray:
+    def _mean(self, values: FloatArray, place: RunPlace) -> FloatArray:
         return self.weigh(values, place, 1) if self.centre.loss else super().send(values, place)
 
-    def _arrives(self, values: FloatArray, place: Place) -> BoolArray:
+    def _arrives(self, values: FloatArray, place: RunPlace) -> BoolArray:
         from cssense.network.kernels import lose_reports
 
         kept = by_slot(np.ones(values.shape), place)
         lose_reports(kept, slot_keys(place, values.shape[-1]), float(self.centre.loss))
         return by_sensor(kept, values.shape, place) > 0
 
-    def _received(self, values: FloatArray, place: Place) -> FloatArray:
+    def _received(self, values: FloatArray, place: RunPlace) -> FloatArray:
         bits = self.centre.bits
         error_rate = float(self.centre.error_rate)
         if bits is None and not error_rate:

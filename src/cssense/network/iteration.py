@@ -23,7 +23,7 @@ from cssense._base.results import ShortRepr
 from cssense._base.types import FloatArray, Seed
 from cssense.network.average import per_weight
 from cssense.network.links import Links, check_links
-from cssense.network.mixing import Place, round_by_round
+from cssense.network.mixing import RunPlace, round_by_round
 from cssense.network.topology import check_network, rows_of
 from cssense.network.weights import check_rounds, rounds_needed
 
@@ -117,7 +117,7 @@ def consensus(
     wanted = present.any(axis=0)
 
     mixing = round_by_round(topology, links, max_iter)
-    place = Place(int(check_rng(rng).integers(2**63))) if links.is_random else Place()
+    place = RunPlace(int(check_rng(rng).integers(2**63))) if links.is_random else RunPlace()
 
     def held() -> FloatArray:
         return total if weight is None else per_weight(total, weight)

@@ -9,7 +9,7 @@ import numpy as np
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.network.hearing import with_places
 from cssense.network.links import Links
-from cssense.network.mixing import Mixing, Place, check_trials, make_mixing
+from cssense.network.mixing import Mixing, RunPlace, check_trials, make_mixing
 from cssense.network.topology import Topology
 
 
@@ -18,29 +18,29 @@ class Joined(Mixing):
 
     rows_agree = is_steady = False
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What each sensor holds after the rounds."""
         return self._by_piece("send", [values], place)
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``."""
         return self._by_piece("weigh", [values], place, power)
 
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def quantile(self, values: FloatArray, needed: FloatArray, place: RunPlace) -> FloatArray:
         """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`."""
         return self._by_piece("quantile", [values, needed], place)
 
-    def n_sent(self, present: BoolArray, place: Place) -> float:
+    def n_sent(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links."""
         pieces = self._pieces(present.shape[-1], place)
         return sum(mixing.n_sent(present[piece], there) for piece, mixing, there in pieces)
 
     @abstractmethod
-    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+    def _pieces(self, n_slots: int, place: RunPlace) -> Iterator[tuple[Any, Mixing, RunPlace]]:
         """Each piece's index into the values, its mixing and its place."""
 
     def _by_piece(
-        self, method: str, arrays: list[FloatArray], place: Place, *more: int
+        self, method: str, arrays: list[FloatArray], place: RunPlace, *more: int
     ) -> FloatArray:
         mixed = np.empty(arrays[0].shape)
         for piece, mixing, there in self._pieces(arrays[0].shape[-1], place):
@@ -64,7 +64,7 @@ class Parts(_SideBySide):
         super().__init__(mixings)
         self.rows = rows
 
-    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+    def _pieces(self, n_slots: int, place: RunPlace) -> Iterator[tuple[Any, Mixing, RunPlace]]:
         for index, (rows, mixing) in enumerate(zip(self.rows, self.mixings, strict=True)):
             yield np.s_[..., rows, :], mixing, _with_own_links(place, index)
 
@@ -72,12 +72,12 @@ class Parts(_SideBySide):
 class PerTrial(_SideBySide):
     """Another graph in each trial."""
 
-    def n_sent(self, present: BoolArray, place: Place) -> float:
+    def n_sent(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links."""
         check_trials(present, len(self.mixings))
         return super().n_sent(present.reshape(-1, len(self.mixings), *present.shape[-2:]), place)
 
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def heard(self, values: FloatArray, place: RunPlace, turn: int) -> FloatArray:
         """With as many places as the trial that has the most neighbours needs."""
         check_trials(values, len(self.mixings))
         by_trial = values.reshape(-1, len(self.mixings), *values.shape[-2:])
@@ -87,18 +87,18 @@ class PerTrial(_SideBySide):
         padded = [with_places(part, n_places) for part in parts]
         return np.stack(padded, axis=2).reshape(n_places, *values.shape)
 
-    def n_heard(self, present: BoolArray, place: Place) -> float:
+    def n_heard(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links in `heard`."""
         by_trial = present.reshape(-1, len(self.mixings), *present.shape[-2:])
         pieces = self._pieces(present.shape[-1], place)
         return sum(mixing.n_heard(by_trial[piece], there) for piece, mixing, there in pieces)
 
-    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+    def _pieces(self, n_slots: int, place: RunPlace) -> Iterator[tuple[Any, Mixing, RunPlace]]:
         for trial, mixing in enumerate(self.mixings):
             yield np.s_[:, trial], mixing, _with_own_links(place._replace(n_trials=1), trial)
 
     def _by_piece(
-        self, method: str, arrays: list[FloatArray], place: Place, *more: int
+        self, method: str, arrays: list[FloatArray], place: RunPlace, *more: int
     ) -> FloatArray:
         check_trials(arrays[0], len(self.mixings))
         by_trial = [a.reshape(-1, len(self.mixings), *a.shape[-2:]) for a in arrays]
@@ -112,14 +112,14 @@ class _MeanPerTrial(Mixing):
         super().__init__(1, float(np.mean([m.n_rounds * m.messages_per_round for m in mixings])))
         self.each = PerTrial(mixings)
 
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def heard(self, values: FloatArray, place: RunPlace, turn: int) -> FloatArray:
         return self.each.heard(values, place, turn)
 
-    def n_heard(self, present: BoolArray, place: Place) -> float:
+    def n_heard(self, present: BoolArray, place: RunPlace) -> float:
         return self.each.n_heard(present, place)
 
 
-def _with_own_links(place: Place, index: int) -> Place:
+def _with_own_links(place: RunPlace, index: int) -> RunPlace:
     return place._replace(seed=hash((place.seed, index)) % 2**63)
 
 

@@ -34,14 +34,13 @@ _BLOCK_WEIGHTS = 2**18
 _THRESHOLDS = 32
 
 
-class Place(NamedTuple):
+class RunPlace(NamedTuple):
     """Where some values stand in a run. Random links draw by it."""
 
     seed: int = 0
     n_trials: int = 1  # over all leading axes, that of the channels too
     first_slot: int = 0
     n_channels: int = 1  # so many trials in a row share their messages
-    sent_in: int | None = None  # the slot in which all values travel, if not each in its own
     alongside: bool = False  # they may wait for the next values that are sent
     is_vote: bool = False  # each is 0 or 1
 
@@ -66,35 +65,35 @@ class Mixing:
         self.n_rounds = n_rounds
         self.messages_per_round = messages_per_round
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What each sensor holds after the rounds."""
         mean: FloatArray = np.add.reduce(values, axis=-2, keepdims=True) / values.shape[-2]
         return mean
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``, with w the weights after the rounds, and 0**0 = 0."""
         total: FloatArray = np.add.reduce(values, axis=-2, keepdims=True)
         return total * float(values.shape[-2]) ** -power
 
     def with_weight(
-        self, values: FloatArray, present: FloatArray, place: Place, power: int | None
+        self, values: FloatArray, present: FloatArray, place: RunPlace, power: int | None
     ) -> tuple[FloatArray, FloatArray]:
         """`send`, or `weigh` if there is a `power`; and the weight of the values `present`."""
         total = self.send(values, place) if power is None else self.weigh(values, place, power)
         return total, self.weigh(present, place, 1)
 
     def with_squares(
-        self, values: FloatArray, present: FloatArray, place: Place
+        self, values: FloatArray, present: FloatArray, place: RunPlace
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """`with_weight` for the power 2, and between the two `weigh` of the squares for 3."""
         second, weight = self.with_weight(values, present, place, 2)
         return second, self.weigh(values**2, place, 3), weight
 
-    def with_gain(self, values: FloatArray, place: Place) -> tuple[FloatArray, FloatArray]:
+    def with_gain(self, values: FloatArray, place: RunPlace) -> tuple[FloatArray, FloatArray]:
         """`send`, and the sum of the squared weights for each index of the first axis."""
         return self.send(values, place), self.weigh(np.ones(values.shape[1:]), place, 2)
 
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def quantile(self, values: FloatArray, needed: FloatArray, place: RunPlace) -> FloatArray:
         """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`, or -inf.
 
         A value of -inf is under every threshold. `needed` has the shape of `values`.
@@ -105,7 +104,7 @@ class Mixing:
         ordered = -np.sort(-values, axis=-2)
         return np.where(needed < 1, np.take_along_axis(ordered, ranks, axis=-2), -np.inf)
 
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def heard(self, values: FloatArray, place: RunPlace, turn: int) -> FloatArray:
         """Each sensor's own value and its neighbours', along a new first axis. NaN may be sent."""
         if self.graph is not None and not self.n_rounds:
             return values[None].copy()
@@ -113,7 +112,7 @@ class Mixing:
         (neighbours := self._neighbours(graph)).check_size(values.shape)
         return neighbours.gather(values, self._arrivals(graph, values, place, turn))
 
-    def n_heard(self, present: BoolArray, place: Place) -> float:
+    def n_heard(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links in `heard`."""
         if self.graph is None:
             return self.n_sent(present, place)
@@ -127,7 +126,9 @@ class Mixing:
             self._kept = len(graph.nodes), Neighbours.of(graph)
         return self._kept[1]
 
-    def _arrivals(self, graph: Topology, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def _arrivals(
+        self, graph: Topology, values: FloatArray, place: RunPlace, turn: int
+    ) -> FloatArray:
         """What crosses each of the `Neighbours`' links, or NaN."""
         links = self.links
         values = values if links.forger is None else links.forger._forge(values)
@@ -142,7 +143,7 @@ class Mixing:
     def wait(self) -> None:
         """Return once all that was sent `alongside` has been averaged. Only a radio has to wait."""
 
-    def n_sent(self, present: BoolArray, place: Place) -> float:
+    def n_sent(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links, for sensors that have one where it is `present`."""
         n_averages: int = present.size // present.shape[-2]
         if self.topology is None or np.count_nonzero(present) == present.size:
@@ -176,23 +177,23 @@ class PerfectLinks(Mixing):
     def _uses_power(self) -> bool:
         return power_pays(self.matrix, self.n_rounds)
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What each sensor holds after the rounds."""
         if self._uses_power:
             return multiply(self.power, values)
         return self.run(values, place, range(self.n_rounds), exact=True)
 
-    def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
+    def run(self, values: FloatArray, place: RunPlace, rounds: range, *, exact: bool) -> FloatArray:
         """Some of the rounds. These links alter nothing, `exact` or not."""
         return multiply(self.matrix, values, len(rounds))
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``."""
         if power == 1:
             return self.send(values, place)
         return multiply(self.power**power if power else 1.0 * (self.power != 0), values)
 
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def quantile(self, values: FloatArray, needed: FloatArray, place: RunPlace) -> FloatArray:
         """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`."""
         slots, bars = (a.swapaxes(-1, -2).reshape(-1, a.shape[-2]).copy() for a in (values, needed))
         found = _highest_passing(slots, bars, self._columns)
@@ -218,11 +219,11 @@ class RandomLinks(Mixing):
         self.links = links
         self.converged = self.reaches_mean = converged
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What each sensor holds after the rounds."""
         return self.run(values, place, range(self.n_rounds), exact=False)
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``, with the weights that this slot's losses left."""
         if self.converged:
             return super().weigh(values, place, power)
@@ -235,7 +236,7 @@ class RandomLinks(Mixing):
             rows[:] = (weights @ rows.reshape(weights.shape[1], -1)).reshape(rows.shape)
         return by_sensor(slots, values.shape, place)
 
-    def quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def quantile(self, values: FloatArray, needed: FloatArray, place: RunPlace) -> FloatArray:
         """The highest threshold at which ``send(values >= threshold)`` exceeds `needed`.
 
         Links that alter values have no weights, so thresholds are put to the vote. Among many
@@ -259,7 +260,7 @@ class RandomLinks(Mixing):
             found = np.where(passes, np.maximum(found, threshold), found)
         return found
 
-    def run(self, values: FloatArray, place: Place, rounds: range, *, exact: bool) -> FloatArray:
+    def run(self, values: FloatArray, place: RunPlace, rounds: range, *, exact: bool) -> FloatArray:
         """Some of the rounds. If `exact`, what arrives is not altered."""
         if not exact and (forger := self.links.forger) is not None:
             for index in rounds:
@@ -267,7 +268,7 @@ class RandomLinks(Mixing):
             return forger._forge(values) if rounds else values
         return self._mixed(values, place, rounds, exact)
 
-    def _mixed(self, values: FloatArray, place: Place, rounds: range, exact: bool) -> FloatArray:
+    def _mixed(self, values: FloatArray, place: RunPlace, rounds: range, exact: bool) -> FloatArray:
         from cssense.network.kernels import run_rounds
 
         slots = by_slot(values, place)
@@ -277,7 +278,9 @@ class RandomLinks(Mixing):
         run_rounds(slots, keys, (rounds.start, rounds.stop), self.edges, self.weights, *flaws)
         return by_sensor(slots, values.shape, place)
 
-    def _exact_quantile(self, values: FloatArray, needed: FloatArray, place: Place) -> FloatArray:
+    def _exact_quantile(
+        self, values: FloatArray, needed: FloatArray, place: RunPlace
+    ) -> FloatArray:
         if self.converged:
             return super().quantile(values, needed, place)
         slots = by_slot(values, place)
@@ -288,7 +291,7 @@ class RandomLinks(Mixing):
                 slots[part] = _highest_passing(slots[part].copy(), bars[part].copy(), weights)
         return by_sensor(slots, values.shape, place)
 
-    def _weights(self, values: FloatArray, place: Place) -> Iterator[tuple[slice, Any]]:
+    def _weights(self, values: FloatArray, place: RunPlace) -> Iterator[tuple[slice, Any]]:
         """Some rows of `by_slot` at a time, and their weights [to, from] along a diagonal."""
         from cssense.network.kernels import follow_units
 
@@ -368,7 +371,7 @@ def _highest_passing(values: FloatArray, needed: FloatArray, weights: Any) -> Fl
     return highest_passing(values, needed, np.argsort(-values), *columns)
 
 
-def slot_keys(place: Place, n_slots: int) -> AnyArray:
+def slot_keys(place: RunPlace, n_slots: int) -> AnyArray:
     """What random links draw by, for each row of `by_slot`."""
     from cssense.network import kernels
 
@@ -376,14 +379,14 @@ def slot_keys(place: Place, n_slots: int) -> AnyArray:
     return kernels.slot_keys(place.seed, trials, place.first_slot + np.arange(n_slots))
 
 
-def by_slot(values: FloatArray, place: Place) -> FloatArray:
+def by_slot(values: FloatArray, place: RunPlace) -> FloatArray:
     """A copy ``(trial and slot, quantity, sensor)``. Axes before the trials' are quantities."""
     check_trials(values, place.n_trials)
     stacked = values.reshape(-1, place.n_trials, *values.shape[-2:])
     return stacked.transpose(1, 3, 0, 2).copy().reshape(-1, len(stacked), values.shape[-2])
 
 
-def by_sensor(slots: FloatArray, shape: tuple[int, ...], place: Place) -> FloatArray:
+def by_sensor(slots: FloatArray, shape: tuple[int, ...], place: RunPlace) -> FloatArray:
     """The inverse of `by_slot`."""
     stacked = slots.reshape(place.n_trials, shape[-1], *slots.shape[1:])
     return np.ascontiguousarray(stacked.transpose(2, 0, 3, 1)).reshape(shape)

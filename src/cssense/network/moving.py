@@ -14,7 +14,7 @@ from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.network.joined import Joined, mixing_of_parts
 from cssense.network.links import Links
-from cssense.network.mixing import Mixing, Place
+from cssense.network.mixing import Mixing, RunPlace
 from cssense.network.topology import BYTES_PER_EDGE, Topology, check_network, within_range
 
 
@@ -128,7 +128,7 @@ class Moving(Joined):
         self.reaches_mean = n_rounds is None
         self._mixing_of(0)
 
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def heard(self, values: FloatArray, place: RunPlace, turn: int) -> FloatArray:
         """A sensor has a place for each that is ever its neighbour, with NaN while it is none."""
         if self.wanted_rounds == 0:
             return values[None].copy()
@@ -137,7 +137,7 @@ class Moving(Joined):
         arrived = self._arrivals(graph, values, place, turn)
         return neighbours.gather(values, np.where(self._is_linked(values, place), arrived, np.nan))
 
-    def n_heard(self, present: BoolArray, place: Place) -> float:
+    def n_heard(self, present: BoolArray, place: RunPlace) -> float:
         """The values that cross links in `heard`."""
         sent = present[..., self._ever_linked.edges.ravel(), :] & self._is_linked(present, place)
         return float(np.count_nonzero(sent))
@@ -148,7 +148,7 @@ class Moving(Joined):
         edges = np.unique(np.vstack([graphs[k].edges for k in range(len(graphs))]), axis=0)
         return Topology(graphs[0].nodes, edges)
 
-    def _is_linked(self, values: AnyArray, place: Place) -> BoolArray:
+    def _is_linked(self, values: AnyArray, place: RunPlace) -> BoolArray:
         """For each of those links, in each direction, and each slot of the values."""
         graphs, hold = self.timeline
         n_sensors, n_slots = values.shape[-2:]
@@ -158,7 +158,7 @@ class Moving(Joined):
         by_turn = [np.isin(numbers, graphs[k].edges @ [n_sensors, 1]) for k in turns.tolist()]
         return np.transpose(by_turn)[:, turn_of_slot].repeat(2, axis=0)
 
-    def _pieces(self, n_slots: int, place: Place) -> Iterator[tuple[Any, Mixing, Place]]:
+    def _pieces(self, n_slots: int, place: RunPlace) -> Iterator[tuple[Any, Mixing, RunPlace]]:
         """The stretches of slots that cross one graph."""
         hold = self.timeline.hold_slots
         first = 0

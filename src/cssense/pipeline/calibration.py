@@ -10,6 +10,7 @@ from cssense._base.doubts import Doubt, warn
 from cssense._base.storing import Stored, Versioned
 from cssense._base.types import BoolArray, FloatArray
 from cssense.detectors.protocol import Verdict
+from cssense.detectors.tails import sample_tail
 from cssense.pipeline.inputs import Slots
 
 
@@ -118,14 +119,14 @@ class Calibration(Versioned):
         """The share of each sensor's idle scores that are as high."""
         rows = self.idle_scores
         if len(rows) == 1:
-            return _tail(rows[0], score)
+            return sample_tail(rows[0], score)
         n_channels = self.n_channels or 1
         n_slots = score.shape[-1]
         if len(rows) == n_channels:  # One row of a channel stands for all of its sensors.
             rows = [idle for idle in rows for _ in range(score.shape[-2])]
         shape = (*score.shape[:-2], len(rows) // n_channels, n_slots)
         by_row = np.broadcast_to(score, shape).reshape(-1, len(rows), n_slots)
-        tails = [_tail(idle, by_row[:, row]) for row, idle in enumerate(rows)]
+        tails = [sample_tail(idle, by_row[:, row]) for row, idle in enumerate(rows)]
         return np.stack(tails, axis=1).reshape(shape)
 
 
@@ -150,7 +151,3 @@ def _is_equal(one: Any, other: Any) -> bool:
     if isinstance(one, list) and isinstance(other, list):
         return len(one) == len(other) and all(map(_is_equal, one, other))
     return np.array_equal(one, other) if isinstance(one, np.ndarray) else bool(one == other)
-
-
-def _tail(ordered: FloatArray, score: FloatArray) -> FloatArray:
-    return np.asarray((len(ordered) - np.searchsorted(ordered, score)) / len(ordered))

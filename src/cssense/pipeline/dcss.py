@@ -238,7 +238,8 @@ class DCSSPipeline(Versioned, BaseEstimator):  # type: ignore[misc]
         states = None if true_busy is None else _check_truth("true_busy", true_busy, slots)
         progress, verdict = engine.step(Progress(), slots, states)
         result = engine.result(verdict, slots, progress.n_messages)
-        for doubt in filter(None, (*verdict._doubts(of_a_run=True), spoiled_by_links(engine))):
+        of_links = spoiled_by_links(engine, slots.shape[-2], slots.n_samples)
+        for doubt in filter(None, (*verdict._doubts(of_a_run=True), of_links)):
             warn(doubt)
         return result
 

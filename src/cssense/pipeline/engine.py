@@ -20,7 +20,7 @@ from cssense.energy import NoiseFloor, floor_columns
 from cssense.network.average import Average, Traffic, average_over
 from cssense.network.centre import Reports
 from cssense.network.links import Links
-from cssense.network.mixing import Mixing, Place
+from cssense.network.mixing import Mixing, RunPlace
 from cssense.network.moving import Moving
 from cssense.network.topology import Topology
 from cssense.pipeline.calibration import Calibration
@@ -132,9 +132,9 @@ class Engine:
             n_feature_axes=values.ndim - len(slots.shape),
         )
 
-    def place(self, slots: Slots, first_slot: int = 0) -> Place:
+    def place(self, slots: Slots, first_slot: int = 0) -> RunPlace:
         """Where they stand in the run."""
-        return Place(self.seed, math.prod(slots.shape[:-2]), first_slot, self.n_channels or 1)
+        return RunPlace(self.seed, math.prod(slots.shape[:-2]), first_slot, self.n_channels or 1)
 
     def _blank_chunk(self, slots: Slots) -> Chunk:
         *trials, n_sensors, _ = slots.shape

@@ -11,11 +11,12 @@ from scipy import special, stats
 
 from cssense._base.doubts import Doubt
 from cssense.detectors import Detector, KOutOfN, LocalDetector, PosteriorDetector
+from cssense.detectors.base import p_value_of
+from cssense.detectors.fusion import votes_needed
 from cssense.network.centre import FusionCentre, Reports
-from cssense.network.mixing import Place
+from cssense.network.mixing import RunPlace
 from cssense.network.weights import edge_weights
 from cssense.pipeline.engine import Engine
-from cssense.pipeline.inputs import Slots
 from cssense.theory import local_probability
 
 # A Pfa that is within this share of the one on exact links is kept.
@@ -30,31 +31,23 @@ _ALTERED = (
 )
 
 
-def spoiled_by_links(
-    engine: Engine, *, n_sensors: int | None = None, n_samples: int | None = None
-) -> Doubt | None:
+def spoiled_by_links(engine: Engine, n_sensors: int, n_samples: int | None) -> Doubt | None:
     """A doubt, if the links alter values by enough to move the Pfa of the detector's threshold.
 
-    The keywords tell what the engine may not know: the number of votes at a fusion centre, and
-    the slot length of a detector that works on samples. Without them, the worst is assumed.
+    `n_samples` is the slot length of a detector that works on samples, if that is known.
     """
     if not (alters_values(engine) and _trusts_a_law(engine)):
         return None
     if engine.links.forger is not None:
         change = math.inf
     elif isinstance(engine.detector, KOutOfN):
-        change = _change_of_vote(engine, engine.detector, engine.n_sensors or n_sensors)
+        change = _change_of_vote(engine, engine.detector, n_sensors)
     else:
         dof = engine.noise.dof if engine.noise.dof is not None else n_samples or _LONG_SLOT
         change = _change_of_mean(engine, float(np.mean(2 / np.asarray(dof))))
     if abs(change) <= _MOST_CHANGE:
         return None
     return Doubt("altered by links", _ALTERED.format(type(engine.detector).__name__), "links")
-
-
-def link_doubt(engine: Engine, like: Slots) -> Doubt | None:
-    """`spoiled_by_links`, for slots like these."""
-    return spoiled_by_links(engine, n_sensors=like.shape[-2], n_samples=like.n_samples)
 
 
 def alters_values(engine: Engine) -> bool:
@@ -70,7 +63,7 @@ def _trusts_a_law(engine: Engine) -> bool:
     if engine.calibration is not None or _learns_noise(detector):
         return False
     has_own_score = type(detector).score is not Detector.score
-    if has_own_score and not hasattr(detector, "p_value"):
+    if has_own_score and p_value_of(detector) is None:
         return False
     return detector.needs_samples or engine.noise.dof is not None
 
@@ -94,14 +87,12 @@ def _change_of_mean(engine: Engine, variance: float) -> float:
     return float(pfa / engine.pfa - 1)
 
 
-def _change_of_vote(engine: Engine, vote: KOutOfN, n_sensors: int | None) -> float:
+def _change_of_vote(engine: Engine, vote: KOutOfN, n_sensors: int) -> float:
     """The Pfa's relative change. A vote is one bit to a centre, and a number on a graph."""
     mixing = engine.mixing
     if isinstance(mixing, Reports) and not mixing.centre.error_rate:
         return 0.0
-    if n_sensors is None:
-        return math.inf
-    k = _votes_needed(vote.k, n_sensors)
+    k = votes_needed(vote.k, n_sensors)
     cast = float(local_probability(engine.pfa, k, n_sensors))
     if isinstance(mixing, Reports):
         error_rate = mixing.centre.error_rate
@@ -117,11 +108,6 @@ def _change_of_vote(engine: Engine, vote: KOutOfN, n_sensors: int | None) -> flo
     return float(chances @ passes / engine.pfa - 1)
 
 
-def _votes_needed(k: int | str, n_sensors: int) -> int:
-    rules = {"or": 1, "and": n_sensors, "majority": n_sensors // 2 + 1}
-    return rules[k.lower()] if isinstance(k, str) else k
-
-
 def _error_of_report(centre: FusionCentre) -> float:
     """The mean square error with which a value near 1 reaches the centre."""
     if centre.bits is None:
@@ -135,7 +121,7 @@ def _error_of_report(centre: FusionCentre) -> float:
 def _noise_gain(engine: Engine) -> float:
     """The share of one value's variance that is left in a sensor's average."""
     ones = np.ones((engine.n_sensors or 1, 1))
-    return float(engine.mixing.weigh(ones, Place(), 2).mean())
+    return float(engine.mixing.weigh(ones, RunPlace(), 2).mean())
 
 
 def _error_of_rounds(engine: Engine, gain: float) -> float:

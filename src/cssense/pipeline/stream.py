@@ -175,8 +175,8 @@ class Stream:
         progress, verdict = engine.step(state.progress, slots)
         result = engine.result(verdict, slots, progress.n_messages)
         doubts = verdict._doubts(of_a_run=False)
-        if not state.progress.n_slots and (doubt := spoiled_by_links(engine)):
-            doubts.append(doubt)
+        if not state.progress.n_slots:
+            doubts += filter(None, [spoiled_by_links(engine, rows[-1], slots.n_samples)])
         doubts = [doubt for doubt in doubts if doubt.code not in state.warned_of]
         warned_of = state.warned_of.union(doubt.code for doubt in doubts)
         names = state.names or slots.names

@@ -11,7 +11,7 @@ import numpy as np
 
 from cssense._base.types import AnyArray, FloatArray
 from cssense.network.hearing import with_places
-from cssense.network.mixing import Mixing, Place
+from cssense.network.mixing import Mixing, RunPlace
 from cssense.radio.exchange import Request
 from cssense.radio.weights import Membership
 
@@ -76,11 +76,11 @@ class Attempt(Mixing):
         self.n_calls = 0
         self.needs_weights = False  # for a closed form
 
-    def send(self, values: FloatArray, place: Place) -> FloatArray:
+    def send(self, values: FloatArray, place: RunPlace) -> FloatArray:
         """What this radio holds after the rounds."""
         return np.asarray(self._ask(Request(values[None]), place)[0])
 
-    def weigh(self, values: FloatArray, place: Place, power: int) -> FloatArray:
+    def weigh(self, values: FloatArray, place: RunPlace, power: int) -> FloatArray:
         """``sum_j w_ij**power * values_j``, as `with_weight` has it."""
         if power == 2:
             return self.with_weight(values, np.ones(values.shape), place, power)[0]
@@ -90,7 +90,7 @@ class Attempt(Mixing):
         return np.asarray(mean * power_sum)
 
     def with_weight(
-        self, values: FloatArray, present: FloatArray, place: Place, power: int | None
+        self, values: FloatArray, present: FloatArray, place: RunPlace, power: int | None
     ) -> tuple[FloatArray, FloatArray]:
         """Both in one message, so that they meet the same losses.
 
@@ -108,7 +108,7 @@ class Attempt(Mixing):
         return mean * power_sum, weight
 
     def with_squares(
-        self, values: FloatArray, present: FloatArray, place: Place
+        self, values: FloatArray, present: FloatArray, place: RunPlace
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """All three in one message."""
         is_fit = self._is_fit(values)
@@ -120,12 +120,12 @@ class Attempt(Mixing):
         covariance = np.sqrt(np.maximum(square - mean**2, 0) * np.maximum(third - second**2, 0))
         return mean * second + covariance, square * third, weight
 
-    def with_gain(self, values: FloatArray, place: Place) -> tuple[FloatArray, FloatArray]:
+    def with_gain(self, values: FloatArray, place: RunPlace) -> tuple[FloatArray, FloatArray]:
         """`send`, and the sum of the squared weights."""
         reply = self._ask(Request(values, (2,)), place)
         return reply[:-1], reply[-1]
 
-    def heard(self, values: FloatArray, place: Place, turn: int) -> FloatArray:
+    def heard(self, values: FloatArray, place: RunPlace, turn: int) -> FloatArray:
         """It travels by itself. No message carries NaN, so a value out of range stands for it."""
         self.wait()
         sent = np.where(self._is_fit(values), values, _ABSENT * self.largest)
@@ -158,13 +158,13 @@ class Attempt(Mixing):
         return column[..., self.membership.row : self.membership.row + 1, :]
 
     def _ask_with_powers(
-        self, rows: list[FloatArray], powers: tuple[int, ...], place: Place
+        self, rows: list[FloatArray], powers: tuple[int, ...], place: RunPlace
     ) -> FloatArray:
         self.n_sensors(1)  # Weights that have been folded need it.
         self.needs_weights = True
         return self._ask(Request(np.stack(rows), powers), place)
 
-    def _ask(self, request: Request, place: Place) -> FloatArray:
+    def _ask(self, request: Request, place: RunPlace) -> FloatArray:
         call = self.n_calls
         self.n_calls = self.n_calls + 1
         n_old = self.slots.start - place.first_slot
@@ -180,7 +180,7 @@ class Attempt(Mixing):
             self.to_remember[call] = reply
         return reply.copy()
 
-    def _reply(self, call: int, request: Request, place: Place) -> FloatArray:
+    def _reply(self, call: int, request: Request, place: RunPlace) -> FloatArray:
         if not request.is_heard:
             values = request.values
             request = request._replace(values=np.where(self._is_fit(values), values, 0.0))

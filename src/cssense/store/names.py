@@ -14,7 +14,6 @@ from cssense._base.storing import CLASSES, had_names
 from cssense.detectors import Detector
 from cssense.detectors.base import derived
 from cssense.detectors.sliding import SlidingDetector
-from cssense.network import centre, mixing, moving, topology
 from cssense.pipeline.inputs import Slots
 from cssense.radio.weights import Membership
 from cssense.store import trackers
@@ -34,23 +33,7 @@ class Retired:
         return retired
 
 
-# Streams and radios held these inner objects. They are stored as plain data now.
-_INNER = (
-    centre.Reports,
-    mixing.Mixing,
-    mixing.PerfectLinks,
-    mixing.Place,
-    mixing.RandomLinks,
-    moving.Moving,
-    moving.Timeline,
-    topology.Topology,
-    Slots,
-)
-_NAMES: dict[str, Any] = {
-    **{kind.__name__: kind for kind in _INNER},
-    **trackers.BY_NAME,
-    "Seat": Membership,
-}
+_NAMES: dict[str, Any] = {**trackers.BY_NAME, "Seat": Membership, "Slots": Slots}
 # Modules of release ac89ee3 and a9ec202 that are gone.
 _MODULES = (
     "blind.series.online",
@@ -64,6 +47,10 @@ _MODULES = (
     "io.recording",
     "io.store",
     "network.exchange",
+    "pipeline.radio",
+    "pipeline.radio.attempt",
+    "pipeline.radio.exchange",
+    "pipeline.radio.weights",
 )
 
 
@@ -84,7 +71,9 @@ class _StandIn(Loader):
 
 def spec_of(name: str) -> ModuleSpec | None:
     """That of a module that is gone, or ``None`` if no release had it."""
-    return ModuleSpec(name, _StandIn()) if name.removeprefix("cssense.") in _MODULES else None
+    if name.removeprefix("cssense.") not in _MODULES:
+        return None
+    return ModuleSpec(name, _StandIn(), is_package=True)
 
 
 # Each of these is named only within something that has loaded this module already.
@@ -92,5 +81,6 @@ had_names("cssense.detectors.base", "_judge", "_score_verdict")
 had_names("cssense.detectors.fusion", "_Vote")
 had_names("cssense.detectors.posterior.bound", "_Filter")
 had_names("cssense.detectors.protocol", "WindowTracker")
+had_names("cssense.network.mixing", "Place")
 SlidingDetector._window_verdict = trackers.window_verdict
 Detector._judge = derived(lambda detector: detector._window_verdict)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray, IntArray
 from cssense.blind.fusion.screening import Voting
-from cssense.blind.robust import ratio
 
 # No cube root counts as more than so many floors, which is 180 dB.
 MOST_FLOORS = 1e6

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.fusion.message import MOST_FLOORS
 from cssense.blind.fusion.screening import standard_errors
 from cssense.blind.fusion.weights import by_chance
-from cssense.blind.robust import count, dot, filled, mean_of, ratio
+from cssense.blind.robust import count, dot, filled, mean_of
 from cssense.blind.series.model import DB_PER_ROOT
 from cssense.blind.series.settings import FAR, MIN_NOISE, SIGNIFICANT
 from cssense.blind.series.survey import lowest_level

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
-from cssense.blind.robust import count, dot, filled, fresh_steps, mean_of, ratio, weighted_mean
+from cssense.blind.robust import count, dot, filled, fresh_steps, mean_of, weighted_mean
 from cssense.blind.series.settings import FAR, MARGINS_DB, MIN_NOISE, MIN_VALUES, SIGNIFICANT
 from cssense.blind.series.survey import lowest_level
 

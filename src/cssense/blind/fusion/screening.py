@@ -10,19 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import settings
-from cssense.blind.robust import (
-    SAME_READING,
-    block_sums,
-    count,
-    dot,
-    filled,
-    mean_of,
-    quantiles,
-    ratio,
-)
+from cssense.blind.robust import SAME_READING, block_sums, count, dot, filled, mean_of, quantiles
 from cssense.blind.series.settings import SIGNIFICANT
 
 FAULTS = ("", "stuck", "inverted", "unrelated", "outliers")

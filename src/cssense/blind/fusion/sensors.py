@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.blind.fusion import screening, settings
@@ -29,7 +30,7 @@ from cssense.blind.fusion.weights import (
     relative_noise,
     renew_rise,
 )
-from cssense.blind.robust import count, filled, last_slots, ratio, weighted_mean
+from cssense.blind.robust import count, filled, last_slots, weighted_mean
 from cssense.blind.rows import where_rows
 from cssense.blind.series.settings import KNOWN_SLOTS, MIN_IDLE_SHARE, MIN_VALUES
 from cssense.network import Average

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
 from cssense.blind.fusion.message import Constants
-from cssense.blind.robust import block_sums, count, dot, filled, ratio
+from cssense.blind.robust import block_sums, count, dot, filled
 from cssense.blind.series.settings import (
     FEW_VALUES,
     KNOWN_SLOTS,

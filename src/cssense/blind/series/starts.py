@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.types import AnyArray, FloatArray
 from cssense.blind.robust import (
     as_rows,
@@ -12,7 +13,6 @@ from cssense.blind.robust import (
     filled,
     fresh_steps,
     quantiles,
-    ratio,
     step_deviation,
     weighted_mean,
 )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.robust import (
@@ -14,7 +15,6 @@ from cssense.blind.robust import (
     filled,
     fresh_steps,
     quantiles,
-    ratio,
     step_deviation,
 )
 from cssense.blind.series import settings

@@ -8,7 +8,7 @@ import numpy as np
 from cssense._base.doubts import Doubt
 from cssense._base.memory import check_memory
 from cssense._base.types import FloatArray, IntArray
-from cssense.io.clock import parse_times, zone_of
+from cssense.io.stamps import parse_times, zone_of
 from cssense.io.table import EnergyTable
 
 # The share of the rows that must follow the next lower tuning, for a log to count as rising.

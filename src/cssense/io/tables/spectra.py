@@ -8,7 +8,7 @@ import numpy as np
 from cssense._base.doubts import ArgumentError, Doubt
 from cssense._base.memory import check_memory
 from cssense._base.types import AnyArray, FloatArray, IntArray
-from cssense.io.clock import parse_times
+from cssense.io.stamps import parse_times
 from cssense.io.sweeps.tunings import number_sweeps
 from cssense.io.table import EnergyTable
 from cssense.io.tables.columns import Column

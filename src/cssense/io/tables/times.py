@@ -7,7 +7,7 @@ import numpy as np
 
 from cssense._base.doubts import Doubt
 from cssense._base.types import AnyArray, FloatArray
-from cssense.io.clock import SERIAL_ZERO, parse_times, zone_of
+from cssense.io.stamps import SERIAL_ZERO, parse_times, zone_of
 from cssense.io.tables.columns import Column
 
 SECONDS = {
