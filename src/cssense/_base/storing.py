@@ -83,7 +83,7 @@ class Versioned:
 
 
 def record(kind: Kind) -> Kind:
-    """Mark a named tuple as a part of some state. Its name and those of its fields are stored."""
+    """Mark a named tuple or a frozen dataclass as part of a state. Its names are stored."""
     assert _RECORDS.setdefault(kind.__name__, kind).__module__ == kind.__module__
     return kind
 
@@ -91,7 +91,8 @@ def record(kind: Kind) -> Kind:
 def as_plain(state: Any) -> Any:
     """A state with a dict in place of each `record`."""
     if _RECORDS.get(type(state).__name__) is type(state):
-        fields = {name: as_plain(field) for name, field in state._asdict().items()}
+        named = state._asdict() if isinstance(state, tuple) else vars(state)  # type: ignore[attr-defined]
+        fields = {name: as_plain(field) for name, field in named.items()}
         return {"record": type(state).__name__, **fields}
     return tuple(map(as_plain, state)) if type(state) is tuple else state
 

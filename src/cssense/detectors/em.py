@@ -55,7 +55,7 @@ class _EMDetector(SlidingDetector):
     def _answer(self, fitted: FittedWindows) -> Answer: ...
 
     def _find_doubt(self, chunk: Chunk, answer: Answer) -> Doubt | None:
-        full = np.s_[:, min(int(self.window), chunk.n_wanted) - 1 :]
+        full = np.s_[..., min(int(self.window), chunk.n_wanted) - 1 :]
         if chunk.floor_given or answer.two_states is None or answer.two_states[full].all():
             return None
         return _ONE_STATE

@@ -123,7 +123,8 @@ class Chunk(ShortRepr):
         """
         assert self.dof is not None
         mixing = self.average._mixing
-        if (last := mixing.last_dof) is None or last[0] is not self.dof:
+        last = mixing.last_dof
+        if last is None or not (last[0] is self.dof or np.array_equal(last[0], self.dof)):
             second, third = (self._matching_dof(self.dof, order) for order in (2, 3))
             is_chi_square = np.allclose(second, third, rtol=SAME_DOF, atol=0)
             last = mixing.last_dof = self.dof, second, second if is_chi_square else third
@@ -220,8 +221,8 @@ class Verdict(ShortRepr):
     def _doubts(self, *, of_a_run: bool) -> list[Doubt]:
         """Those for the caller of `run`, or else for a stream or a radio, which gives each once."""
         first = self.contradiction or (self.doubt if of_a_run else None)
-        doubts = [_as_doubt(notice, notice) for notice in self.notices]
-        return [_as_doubt(first, "contradiction"), *doubts] if first else doubts
+        doubts = [_as_doubt(first, "contradiction")] if first else []
+        return [*doubts, *map(_as_doubt, self.notices, self.notices)]
 
 
 def _as_doubt(text: str, code: str) -> Doubt:

@@ -65,45 +65,52 @@ class SlidingFilter(NamedTuple):
         n_wanted = chunk.n_wanted
         learns = self.needed is not None and chunk.noise_known
         reach = self.window - 1 + (REACH_SLOTS if learns else 0)
-        series, rows = _averaged(last_slots(chunk, n_wanted + reach))
-        if state.series is not None and chunk.shape[-1] < n_wanted + reach:
+        used = last_slots(chunk, n_wanted + reach)
+        is_complete = used._is_complete()
+        series, rows = _averaged(used, is_complete)
+        if state.series is not None and used is chunk:
             series = state.series.followed_by(series)
-        state = state._replace(n_slots=state.n_slots + chunk.shape[-1])
+        n_slots = state.n_slots + chunk.shape[-1]
+        chain = state.chain
         if learns:
-            state, answer = self._learnt_answer(state, series, n_wanted)
+            answer, chain = self._learnt_answer(series, n_wanted, n_slots, chain)
         else:
             answer = self._answer_rows(series, n_wanted)
-        if reach:
-            state = state._replace(series=series.last(reach).map(np.copy))
+        kept = series.last(reach).map(np.copy) if reach else None
 
-        is_missing = np.isnan(series.energies[:, -n_wanted:])
-        answer = answer._replace(score=np.where(is_missing, np.nan, answer.score))
-        score, p_value, busy, two_states = answer.reshaped(*rows, n_wanted)
+        score, p_value, busy, two_states = answer = answer.reshaped(*rows, n_wanted)
+        if not is_complete:
+            is_missing = np.isnan(series.energies[:, -n_wanted:]).reshape(score.shape)
+            score = np.where(is_missing, np.nan, score)
         doubt = self.find_doubt and self.find_doubt(chunk, answer)
-        return state, Verdict(score, p_value, busy=busy, two_states=two_states, doubt=doubt)
+        verdict = Verdict(score, p_value, busy=busy, two_states=two_states, doubt=doubt)
+        return Averages(n_slots, kept, chain), verdict
 
     def _learnt_answer(
-        self, state: Averages, series: Windows, n_wanted: int
-    ) -> tuple[Averages, Answer]:
+        self, series: Windows, n_wanted: int, n_slots: int, chain: Chain | None
+    ) -> tuple[Answer, Chain | None]:
         """The closed form serves where nothing has been learnt."""
         assert self.needed is not None
         assert series.dof is not None
-        score = self._answer_rows(series._replace(dof=None), n_wanted).score
+        score = self._answer_rows(series._replace(dof=None), n_wanted).score.reshape(-1, n_wanted)
         energies = series.energies
-        first_slot = state.n_slots - energies.shape[1]
+        first_slot = n_slots - energies.shape[1]
         p_value, chain = remembered_tails(
-            energies, series.dof, first_slot, self.needed(energies), score, state.chain
+            energies, series.dof, first_slot, self.needed(energies), score, chain
         )
         if (unlearnt := np.isnan(p_value)).any():
             closed_form: Any = self._answer_rows(series, n_wanted).p_value
-            p_value[unlearnt] = closed_form[unlearnt]
-        return state._replace(chain=chain), Answer(score, p_value)
+            p_value[unlearnt] = closed_form.reshape(score.shape)[unlearnt]
+        return Answer(score, p_value), chain
 
     def _answer_rows(self, series: Windows, n_wanted: int) -> Answer:
-        """`series` are whole rows, whose last `n_wanted` slots each end a window."""
+        """`series` are whole rows, whose last `n_wanted` slots each end a window.
+
+        The answers come row after row, in any shape.
+        """
         n_rows, n_slots = series.energies.shape
         if n_wanted == 1 and n_rows * self.window <= BLOCK_VALUES:
-            return self.answer(series.last(self.window)).reshaped(n_rows, 1)
+            return self.answer(series.last(self.window) if n_slots > self.window else series)
         first = n_slots - n_wanted
         found = dict[str, Any]()
         for rows, slots, length in blocks(n_rows, first, n_slots, self.window):
@@ -117,9 +124,8 @@ class SlidingFilter(NamedTuple):
         return Answer(**found)
 
 
-def _averaged(chunk: Chunk) -> tuple[Windows, tuple[int, ...]]:
+def _averaged(chunk: Chunk, is_complete: bool) -> tuple[Windows, tuple[int, ...]]:
     """The rows that will be looked at, as ``(n_rows, n_slots)``, and the shape that they have."""
-    is_complete = chunk._is_complete()
     dofs = _dofs(chunk, is_complete)  # first, so that they travel alongside
     average = chunk.narrow(chunk.average.compact(chunk.energies, complete=is_complete))
     series = Windows(average, dofs, chunk.true_busy, chunk.floor_given)

@@ -177,8 +177,10 @@ class Stream:
         doubts = verdict._doubts(of_a_run=False)
         if not state.progress.n_slots:
             doubts += filter(None, [spoiled_by_links(engine, rows[-1], slots.n_samples)])
-        doubts = [doubt for doubt in doubts if doubt.code not in state.warned_of]
-        warned_of = state.warned_of.union(doubt.code for doubt in doubts)
+        warned_of = state.warned_of
+        if doubts:
+            doubts = [doubt for doubt in doubts if doubt.code not in warned_of]
+            warned_of |= {doubt.code for doubt in doubts}
         names = state.names or slots.names
         self._state = _State(
             progress, rows[-1], rows, state.n_samples, state.spare, names, warned_of

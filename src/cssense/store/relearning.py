@@ -33,4 +33,4 @@ def _alone(filter: PosteriorFilter, past: FloatArray, like: Chunk) -> Posterior:
     n_slots = like.average._place.first_slot
     n_left_out = (past.shape[-1] - n_slots) % N_CONSTANTS
     state = _fed(filter, past[..., n_left_out:], Average(), like)
-    return state._replace(sensors=state.sensors._replace(n_slots=n_slots)).scheduled(n_slots)
+    return state._replace(sensors=changed(state.sensors, n_slots=n_slots)).scheduled(n_slots)

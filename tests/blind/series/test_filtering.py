@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -93,7 +94,7 @@ def test_following_in_parts_is_filtering_at_once():
     belief = smooth(series(levels[:25]), model).belief
     learnt = online.learnt._replace(fit=online.learnt.fit._replace(model=model), belief=belief)
     roots, variances = series(1 + levels[25:] / DB_PER_ROOT, learnt.usual_variance)
-    later = Verdicts(*online._replace(learnt=learnt).filter(roots, variances)[1]).busy
+    later = Verdicts(*replace(online, learnt=learnt).filter(roots, variances)[1]).busy
     whole = smooth(series(levels), model)
     np.testing.assert_allclose(later, whole.slots["filtered"][:, 25:], atol=1e-12)
 

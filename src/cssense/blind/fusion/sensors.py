@@ -1,10 +1,12 @@
 """`Sensors`: what each one sends, and what it learns from the slots that it remembers."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cssense._base.arithmetic import ratio
+from cssense._base.results import changed
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.blind.fusion import screening, settings
@@ -70,7 +72,8 @@ class _Seen(NamedTuple):
 
 
 @record
-class Sensors(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Sensors:
     """All sensors of a network, or one radio. It is a value: each method returns the next one.
 
     What is known of each sensor is a column, ``(..., n_sensors, 1)``.
@@ -142,7 +145,8 @@ class Sensors(NamedTuple):
         # The series model learns a steady network's noise gain, unless it is told the noise.
         needs_gain = average.can_change or self.options.dof is not None
         heard = _exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
-        sensors = sensors._replace(
+        sensors = changed(
+            sensors,
             vote_means=vote_means,
             n_slots=self.n_slots + shape[-1],
             n_new=self.n_new + shape[-1],
@@ -158,7 +162,7 @@ class Sensors(NamedTuple):
         if not (np.count_nonzero(lacks_floor) and np.count_nonzero(lacks_floor & (roots >= 0))):
             return self
         first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
-        return self._replace(floor=np.where(lacks_floor, first, self.floor))._with_senders()
+        return changed(self, floor=np.where(lacks_floor, first, self.floor))._with_senders()
 
     @property
     def energies(self) -> FloatArray:
@@ -184,7 +188,7 @@ class Sensors(NamedTuple):
         senders["constants"] = np.stack(self.constants, axis=-1)
         for name, column in self.voting._asdict().items():
             senders[name] = column
-        return self._replace(senders=senders.ravel())
+        return changed(self, senders=senders.ravel())
 
     def learn(
         self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray, is_refitted: BoolArray
@@ -208,7 +212,7 @@ class Sensors(NamedTuple):
         roots = np.cbrt(clean(energies, new.scale, slots[0]))
         has_floor = count(idle) >= self.options.least_idle * count(~np.isnan(heard.roots))
         recent = latest(idle) * has_floor
-        new = new._replace(idle=measure_idle(roots, new.far, recent, new.scale.step, self.idle))
+        new = changed(new, idle=measure_idle(roots, new.far, recent, new.scale.step, self.idle))
         new, moved = new._move_floors(heard.roots, recent, filled(usual.noise), is_given)
         if learns_all.any():
             own_votes = Votes(*votes.reshape(-1, *energies.shape))
@@ -221,7 +225,8 @@ class Sensors(NamedTuple):
         was_undithered = _in_any_sensor(begins_dither, moved.shape)
         is_obsolete = _in_any_sensor(fell_silent, moved.shape) | was_undithered
         fused = np.where(is_obsolete, np.nan, heard.roots / moved)
-        new = new._replace(
+        new = changed(
+            new,
             is_settled=new.is_settled & ~lag_behind(heard.roots, recent),
             n_new=0,
             own=(energies,),
@@ -242,8 +247,11 @@ class Sensors(NamedTuple):
 
     def _renewed(self, rows: BoolArray, **learnt: Any) -> "Sensors":
         """With these fields, for some sensors."""
-        return self._replace(
-            **{name: where_rows(rows, value, getattr(self, name)) for name, value in learnt.items()}
+        return changed(
+            self,
+            **{
+                name: where_rows(rows, value, getattr(self, name)) for name, value in learnt.items()
+            },
         )
 
     def _inspect_readings(
@@ -323,13 +331,13 @@ class Sensors(NamedTuple):
         mean = np.maximum(weighted_mean(fused, idle), 1 / MOST_FLOORS)
         moved = np.where(is_seen, mean * (1 + by_chance(1 / mean - 1, error)), 1)
         if not self.options.mean:
-            return self._replace(floor=floor), moved
+            return changed(self, floor=floor), moved
         uncertainty = 10 ** (self.options.uncertainty_db / 30)
         within = np.clip(floor, self.given_floor / uncertainty, self.given_floor * uncertainty)
         floor = np.where(is_given, within, floor)
         within = np.clip(moved * self.moved, 1 / uncertainty, uncertainty) / self.moved
         moved = np.where(is_given, within, moved)
-        return self._replace(floor=floor, moved=self.moved * moved), moved
+        return changed(self, floor=floor, moved=self.moved * moved), moved
 
 
 def _in_any_sensor(holds: BoolArray, shape: tuple[int, ...]) -> BoolArray:

@@ -133,7 +133,7 @@ def side_by_side(models: list[AnyArray]) -> AnyArray:
 
 def copy_of(records: AnyArray) -> AnyArray:
     """A copy of records. NumPy would go field by field."""
-    return _numbers(records).copy().view(records.dtype)[:, 0]
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
 
 
 def _numbers(records: AnyArray) -> FloatArray:

@@ -1,9 +1,11 @@
 """`SeriesModel`: filtering new slots, and choosing when to learn again from the remembered ones."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.results import changed
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.robust import kept_through, last_slots
@@ -26,7 +28,8 @@ class Verdicts(NamedTuple):
 
 
 @record
-class SeriesModel(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SeriesModel:
     """Some series, each with its own model. It is a value: each method returns the next one."""
 
     memory: int
@@ -75,7 +78,7 @@ class SeriesModel(NamedTuple):
             *learnt.rule,
         )
         n_new = self.n_new + n_slots
-        return self._replace(learnt=learnt, last=last, n_new=n_new, past=(*self.past, past)), found
+        return changed(self, learnt=learnt, last=last, n_new=n_new, past=(*self.past, past)), found
 
     def rescaled(self, factor: FloatArray, forgets: BoolArray) -> "SeriesModel":
         """From now on, roots come divided by this column. Where it `forgets`, the past is lost."""
@@ -83,12 +86,12 @@ class SeriesModel(NamedTuple):
         found = learnt.survey._replace(reference=learnt.survey.reference / factor)
         learnt = learnt._replace(survey=found, given_root=learnt.given_root / factor)
         roots = np.where(forgets, np.nan, self._remembered().roots / factor)
-        return self._replace(learnt=learnt)._with_past(roots=roots)
+        return changed(self, learnt=learnt)._with_past(roots=roots)
 
     def with_floor(self, rows: BoolArray | bool, floor: Floor) -> "SeriesModel":
         """With the floor of some series standing elsewhere."""
         floors = np.where(rows, floor, self.learnt.floor)
-        return self._replace(learnt=self.learnt._replace(floor=floors))
+        return changed(self, learnt=self.learnt._replace(floor=floors))
 
     def fused_anew(self, roots: FloatArray, variances: FloatArray) -> "SeriesModel":
         """With these in place of the remembered slots."""
@@ -112,7 +115,7 @@ class SeriesModel(NamedTuple):
         is_in_doubt = (self.learnt.floor == Floor.UNKNOWN) | (self.learnt.floor == Floor.HELD)
         holds_change = since_change < self.memory + self.n_new
         rows = np.asarray(is_asked | holds_change | is_in_doubt | is_due)
-        reviewed = self._replace(since_change=since_change, since_due=0 if is_due else since_due)
+        reviewed = changed(self, since_change=since_change, since_due=0 if is_due else since_due)
         return reviewed._refit_rows(rows), rows
 
     @property
@@ -126,7 +129,7 @@ class SeriesModel(NamedTuple):
         return Past(*last_slots(self.past, self.memory))
 
     def _with_past(self, **fields: FloatArray) -> "SeriesModel":
-        return self._replace(past=(np.array(self._remembered()._replace(**fields)),))
+        return changed(self, past=(np.array(self._remembered()._replace(**fields)),))
 
     def _refit_rows(self, rows: BoolArray, least_margin: FloatArray | None = None) -> "SeriesModel":
         past = self._remembered()
@@ -140,6 +143,6 @@ class SeriesModel(NamedTuple):
             fitted, labels, may_hide_signal = refit.run(least_margin)
             learnt = put_rows(learnt, rows, fitted)
             past = past._replace(busy=put_rows(past.busy, rows, labels))
-        return self._replace(
-            learnt=learnt, past=(np.array(past),), n_new=0, may_hide_signal=may_hide_signal
+        return changed(
+            self, learnt=learnt, past=(np.array(past),), n_new=0, may_hide_signal=may_hide_signal
         )

@@ -112,9 +112,10 @@ def _filter(
     parts = []
     n_slots = energies.shape[-1]
     while first < n_slots:
-        if state.n_slots == state.refit_slot:
-            state = _refitted(state, average).scheduled(state.n_slots + 1)
-        size = min(state.refit_slot - state.n_slots, n_slots - first)
+        slot = state.sensors.n_slots
+        if slot == state.refit_slot:
+            state = _refitted(state, average).scheduled(slot + 1)
+        size = min(state.refit_slot - slot, n_slots - first)
         part = energies[..., first : first + size]
         sensors, heard = state.sensors.fuse(part, average.shifted(first))
         first += size
@@ -175,7 +176,7 @@ def _after_missing(state: Posterior, chunk: Chunk) -> Posterior:
         # The others have put their floors at 1, which serves until it has seen for itself.
         state = state._replace(joined=n_slots, series=state.series.with_floor(True, Floor.GIVEN))
     gap = np.full((*chunk.shape[:-1], min(chunk.n_missed, KNOWN_SLOTS)), np.nan)
-    sensors = state.sensors._replace(n_slots=n_slots - gap.shape[-1])
+    sensors = changed(state.sensors, n_slots=n_slots - gap.shape[-1])
     sensors, heard = sensors.fuse(gap, Average())
     series, _ = state.series.filter(as_rows(heard.roots), as_rows(heard.variances))
     return state._replace(sensors=sensors, series=series).scheduled(n_slots)
