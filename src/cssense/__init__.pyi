@@ -14,7 +14,7 @@ from . import network as network
 from . import pipeline as pipeline
 from . import radio as radio
 from . import simulation as simulation
-from ._base.results import SensingWarning
+from ._base.doubts import SensingWarning
 from .detectors import (
     EMMWSED,
     IED,

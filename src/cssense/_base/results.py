@@ -1,51 +1,11 @@
-"""What results have in common: a short repr, and a warning when they are in doubt."""
+"""What results have in common: a short repr, and a quick copy with changes."""
 
 import dataclasses
-import inspect
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
 
-from cssense._base.doubts import SensingWarning as SensingWarning
-
 Record = TypeVar("Record")
-_gathered = ContextVar[list[str] | None]("gathered", default=None)
-
-
-def warn(message: str) -> None:
-    """Issue a `SensingWarning` that points at the caller's code, not at the library's."""
-    if (messages := _gathered.get()) is not None:
-        messages.append(message)
-        return
-    level = 1
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "cssense":
-        level = level + 1
-        frame = frame.f_back
-    warnings.warn(message, SensingWarning, stacklevel=level)
-
-
-@contextmanager
-def gathered_warnings() -> Iterator[list[str]]:
-    """A list that takes the messages of `warn`. Other threads and other warnings go on as ever."""
-    token = _gathered.set(messages := list[str]())
-    try:
-        yield messages
-    finally:
-        _gathered.reset(token)
-
-
-@contextmanager
-def one_warning() -> Iterator[list[str]]:
-    """The same list, whose messages are then given as one warning."""
-    with gathered_warnings() as messages:
-        yield messages
-    if messages:
-        warn("; ".join(messages))
 
 
 def changed(record: Record, **fields: Any) -> Record:
