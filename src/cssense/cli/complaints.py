@@ -1,7 +1,6 @@
 """The library's doubts and refusals as lines on stderr, with the options that settle them."""
 
 import argparse
-import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -26,8 +25,6 @@ def with_hint(problem: object, args: argparse.Namespace) -> str:
         keywords = problem.keywords
     if isinstance(problem, SensingWarning):
         text = "; ".join(problem.args)  # without the fields of a result, which only Python has
-        if not all(isinstance(doubt, Doubt) for doubt in problem.args):
-            text = re.sub(r" \((see )?\.\w+[^)]*\)", "", text)
         keywords = [doubt.keyword for doubt in problem.args if isinstance(doubt, Doubt)]
     options = [flag(name) for name in dict.fromkeys(keywords) if name and name in args]
     return f"{text} (option {', '.join(options)})" if options else text
