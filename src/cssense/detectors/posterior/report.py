@@ -31,8 +31,8 @@ OTHER_FLOOR = Doubt(
 )
 SILENCED = Doubt(
     "silenced",
-    "sensors were silenced, as they contradict a signal that others hear; the detector keeps them "
-    "with screening=False",
+    "sensors were silenced, as they contradict a signal that others hear; in Python, "
+    "screening=False keeps them",
     "screening",
     see="distrusted",
 )
