@@ -34,6 +34,9 @@ def test_a_detector_has_filled_its_window_before_a_delay_is_measured():
                 np.arange(energies.shape[-1]) < 40, np.nan, super().score(energies, average)
             )
 
+        def p_value(self, score, dof):
+            return super().p_value(score, dof)
+
     with pytest.warns(cs.SensingWarning, match="made no decision in 100% of the trials"):
         roc = cs.evaluate(
             cs.Scenario(1, 20), {"": Late()}, n_trials=50, n_slots=6, delay=True, rng=0

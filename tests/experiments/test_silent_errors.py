@@ -162,7 +162,8 @@ def test_a_subclass_whose_score_is_zero_detects_nothing():
             return 0 * super().score(energies, average)
 
     roc = cs.evaluate(SCENARIO, {"d": Deaf()}, **FEW)["d"]
-    assert (roc.pd_at(0.2), roc.operating_point.pd) == (0, 0)
+    assert roc.pd_at(0.2) == 0
+    assert np.isnan(roc.operating_point).all()  # It has no p-value, and so makes no decision.
 
 
 def test_throughput_over_the_slot_length_has_the_closed_forms_optimum():
