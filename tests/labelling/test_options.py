@@ -26,10 +26,11 @@ def test_a_margin_counts_from_the_floor(rng, busy, row_kind, margin_db, n_bursts
     assert (found.busy | found.idle).all()
 
 
-def test_a_smaller_margin_finds_faint_bursts_beside_strong_ones(rng, busy):
+def test_faint_bursts_beside_strong_ones_are_found_unless_a_margin_is_given(rng, busy):
     gain = 10 ** (busy * np.repeat(np.resize([1, 30], 40), 50) / 10)
     energies = rng.chisquare(20_000, 2000) * gain
-    assert len(cs.occupancy(energies).bursts) == 20
+    assert len(cs.occupancy(energies, margin_db=2).bursts) == 20
+    assert np.array_equal(cs.occupancy(energies).busy, busy)
     assert np.array_equal(cs.occupancy(energies, margin_db=0.5).busy, busy)
 
 

@@ -30,7 +30,11 @@ def test_labels_agree_with_the_model_labelled_threshold(recordings, expected, na
     energies = cs.read_iq(recordings / "iq" / name).energies(labels["samples_per_slot"])
     busy = energies / labels["samples_per_slot"] > 10 ** (labels["threshold_db"] / 10)
     found = occupancy(energies)
-    assert np.mean(np.where(busy, found.busy, found.idle)) >= agreement
+    assert np.mean(found.busy == busy) >= agreement
+    # What is neither is the edge of a burst, 5 dB or more over the quiet slots.
+    assert (
+        energies[~(found.busy | found.idle)] >= 3 * np.quantile(energies[found.idle], 0.1)
+    ).all()
     if "burst_intervals_slots" in labels:
         np.testing.assert_allclose(found.bursts, labels["burst_intervals_slots"], atol=1)
 

@@ -68,9 +68,9 @@ def test_what_cannot_be_used_is_counted_and_changes_nothing():
 
     good = first_message(name="other")
     bad = {
-        "malformed": [b"", good[:-1], good + b"\0", pickle.dumps(1), "text", None, sealed(b"CS\2")],
+        "malformed": [b"", good[:-1], good + b"\0", pickle.dumps(1), "text", None, sealed(b"CS\3")],
         "too large": [good * 10**5],
-        "other version": [sealed(good[:2] + b"\1" + good[3:-4])],
+        "other version": [sealed(good[:2] + b"\2" + good[3:-4])],
         "not finite": [
             sealed(good[:35] + struct.pack("<d", x) + good[43:-4]) for x in (np.nan, np.inf, 1e308)
         ],
@@ -83,13 +83,12 @@ def test_what_cannot_be_used_is_counted_and_changes_nothing():
         "out of step": [
             sealed(good[:5] + b"abc" + good[8:25] + bytes([good[25] ^ 1]) + good[26:-4])
         ],
-        "own name": [first_message(name=0)],
         "repeated": [good],
     }
     sensor = energy_radios(2, 2)[0]
     sensor.sense(1.0)
-    sensor.message(1)
-    with pytest.warns(cs.SensingWarning, match="version 1"):
+    bad["own name"] = [sensor.message(1)]
+    with pytest.warns(cs.SensingWarning, match="version 2"):
         sensor.receive([good, *(message for group in bad.values() for message in group)])
     assert sensor.finish().score == 3
     sensor.sense(1.0)
@@ -108,6 +107,7 @@ def test_what_cannot_be_used_is_counted_and_changes_nothing():
         (True, 10_000, {"detector": cs.EMMWSED(), "n_sensors": 2, "max_bytes": 51}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:two radios send under one name")  # as resealed ones do
 def test_damaged_messages_raise_nothing_and_fill_no_memory(resealed, n_messages, options):
     """With a new checksum, the damage gets to the fields behind it."""
     rng = np.random.default_rng(1)
@@ -193,3 +193,17 @@ def test_the_default_detector_holds_under_loss_a_restart_and_a_split(talk, field
     assert restarted[~truth].mean() < 0.03
     assert busy[:, 3, 380:][~trial.busy[:, 380:]].mean() < 0.04
     assert busy[:, 3, 380:][trial.busy[:, 380:]].mean() > 0.15
+
+
+@pytest.mark.parametrize("names", ["aab", "abb"], ids=["its own", "two neighbours'"])
+def test_radios_that_share_a_name_say_so(names):
+    noise = cs.NoiseFloor(1, 12)
+    radios = [
+        cs.Sensor(cs.EnergyDetector(), name=name, n_rounds=1, noise=noise, n_sensors=3)
+        for name in names
+    ]
+    for radio, reading in zip(radios, [1.0, 2.0, 3.0], strict=True):
+        radio.sense(reading)
+    own, *others = (radio.message(2) for radio in radios)
+    with pytest.warns(cs.SensingWarning, match="one name"):
+        radios[0].receive([own, *others])

@@ -15,6 +15,7 @@ from cssense.blind.series.model import (
     STEADY,
     SUMS,
 )
+from cssense.blind.series.refit import Hints
 from cssense.blind.series.rule import NOMINAL_LOG_ODDS
 
 
@@ -118,12 +119,14 @@ def observe(level, variance, predicted, model, belief, slot):
 
 def follow_steps(belief, model, level, offset, z):
     """Page's CUSUM, for a rise and for a fall."""
+    may_fall = np.isinf(model.most_floor) and model.max_step >= 0
+    max_fall = max(model.max_step, max(settings.MARGINS_DB) * may_fall)
     for side, sign in enumerate([1, -1]):
         added = min(sign * z - settings.CUSUM_SLACK, settings.CUSUM_MOST)
         belief.cusum[side] += added / model.smoothing
         belief.run_slots[side] += 1
         belief.run_levels[side] += level
-        if belief.cusum[side] <= 0 or sign * offset >= model.max_step:
+        if belief.cusum[side] <= 0 or sign * offset >= (model.max_step, max_fall)[side]:
             end_run(belief, side)
         elif belief.cusum[side] > settings.CUSUM_LIMIT:
             belief.floor = belief.run_levels[side] / belief.run_slots[side] - belief.wander
@@ -246,8 +249,12 @@ def filter_slots(roots, variances, reference, model, belief, rule):
     z = np.interp(needed, rule.ratios, laws.Z_GRID)
     as_gaussian = np.sign(z) * np.sqrt((rule.dof - 0.5) * np.log1p(z**2 / rule.dof))  # Student's
     tail = (1 - model.impulses - model.dips) * stats.norm.sf(as_gaussian)
-    tail += model.impulses * np.interp(needed, rule.ratios, laws.IMPULSE_TAIL)
-    tail += model.dips * (1 - np.interp(needed, rule.ratios, laws.IMPULSE_TAIL[::-1]))
+    tail += (model.impulses - settings.MIN_SHARE) * np.interp(
+        needed, rule.ratios, laws.IMPULSE_TAIL
+    )
+    tail += (model.dips - settings.MIN_SHARE) * (
+        1 - np.interp(needed, rule.ratios, laws.IMPULSE_TAIL[::-1])
+    )
     p_value = np.minimum(tail @ rule.shares, 1)
 
     is_within = levels - slots["floor"] <= model.margin
@@ -273,7 +280,7 @@ def grow_from_below(values, least_share):
             break
         taken = ordered[: n_taken + 1]
         mean = taken.mean()
-        deviation = taken.std(ddof=min(n_taken, 1)) * (1 + (settings.FEW_VALUES / len(taken)) ** 2)
+        deviation = taken.std(ddof=min(n_taken, 1)) * (1 + (settings.GAP_VALUES / len(taken)) ** 2)
     return mean, deviation
 
 
@@ -293,8 +300,17 @@ def try_floors(offsets, weights, wanders, kept, most):
     return square, log_widening, wander, variance
 
 
-def steps_between(values, tolerance):
-    """The steps from each value to the next other one."""
+def keep_fresh(values, tolerance):
+    """The values that do not repeat the last one."""
     values = values[~np.isnan(values)]
-    steps = np.diff(values)
-    return steps[abs(steps) > tolerance * abs(values[1:])]
+    return values[abs(np.diff(values, prepend=np.inf)) > tolerance * abs(values)]
+
+
+# --- A series of which the sensors say nothing ----------------------------------------------------
+
+NO_HINTS = Hints(np.zeros((1, 1)), *np.zeros((3, 1), bool))
+
+
+def unaided(roots):
+    """No slot is plain, and no two sensors jump."""
+    return np.ones(roots.shape), np.zeros(roots.shape, bool)

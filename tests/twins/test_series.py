@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cssense as cs
-from cssense.blind.kernels import steps_between
+from cssense.blind.kernels import keep_fresh
 from cssense.blind.series import em, floors, settings
 from cssense.blind.series.model import MODEL, SUMS, Series, new_models
 from cssense.blind.series.passes import smooth
@@ -74,7 +74,8 @@ def test_filter_slots(height, margin_db):
     roots = np.cbrt(rng.chisquare(200, (1, 400)) * np.where(busy, height, 1))
     roots[0, [310, 311, 330]] = roots[0, 309], roots[0, 309], np.nan
     variances = rng.uniform(0.8, 1.2, roots.shape)
-    online = online.filter(roots[:, :300], variances[:, :300])[0].refitted()
+    online = online.filter(roots[:, :300], variances[:, :300], *plain.unaided(roots[:, :300]))[0]
+    online = online.refitted(plain.NO_HINTS)
     learnt = online.learnt
     roots, variances = roots[:, 300:].copy(), variances[:, 300:].copy()
     expected = plain.filter_slots(
@@ -85,7 +86,7 @@ def test_filter_slots(height, margin_db):
         learnt.belief.copy()[0],
         Rule(*(field[0] for field in learnt.rule)),
     )
-    found = Verdicts(*online.filter(roots, variances)[1][:, 0])
+    found = Verdicts(*online.filter(roots, variances, *plain.unaided(roots))[1][:, 0])
     assert_allclose(found[:3], expected, rtol=1e-5, atol=1e-9)
 
 
@@ -105,8 +106,8 @@ def test_try_floors():
     assert_allclose(found[:, 0], plain.try_floors(offsets, weights, wanders, kept, 3), atol=1e-9)
 
 
-def test_steps_between():
+def test_keep_fresh():
     values = np.random.default_rng(0).choice([np.nan, 1, 1.001, 2, -3], 200)
-    found = steps_between(values[None], 0.01)[0]
-    expected = plain.steps_between(values, 0.01)
-    assert_allclose(found, np.r_[expected, np.full(199 - len(expected), np.nan)])
+    found = keep_fresh(values[None], 0.01)[0]
+    expected = plain.keep_fresh(values, 0.01)
+    assert_allclose(found, np.r_[expected, np.full(200 - len(expected), np.nan)])

@@ -1,4 +1,4 @@
-"""The steps between fresh readings, compiled."""
+"""Fresh readings, compiled."""
 
 import math
 
@@ -9,15 +9,15 @@ from cssense._base.types import FloatArray
 
 
 @kernel
-def steps_between(series: FloatArray, tolerance: float) -> FloatArray:
-    """`robust.fresh_steps` for rows, where a step within `tolerance` of the value is none."""
-    steps = np.full((len(series), max(series.shape[1] - 1, 0)), np.nan)
+def keep_fresh(series: FloatArray, tolerance: float) -> FloatArray:
+    """`robust.fresh_values` for rows, where a step within `tolerance` of the value is none."""
+    fresh = np.full(series.shape, np.nan)
     for row in range(len(series)):
         last = np.nan
-        n_steps = 0
+        n_fresh = 0
         for value in series[row]:
-            if abs(value - last) > tolerance * abs(value):
-                steps[row, n_steps] = value - last
-                n_steps += 1
+            if not (math.isnan(value) or abs(value - last) <= tolerance * abs(value)):
+                fresh[row, n_fresh] = value
+                n_fresh += 1
             last = last if math.isnan(value) else value
-    return steps
+    return fresh

@@ -12,6 +12,7 @@ from cssense._base.types import AnyArray, BoolArray, FloatArray
 
 # Readings this close are the same reading. Without it, a last digit would make or break a tie.
 SAME_READING = 1e-9
+_ERROR_BLOCKS = 32  # each some bursts long, in a usual memory
 
 
 def quantiles(values: FloatArray, shares: Sequence[float]) -> FloatArray:
@@ -45,7 +46,7 @@ def _ones(length: int) -> FloatArray:
 
 def count_stretches(chosen: BoolArray) -> FloatArray:
     """The runs of chosen slots in each row, as a column."""
-    return count(chosen[..., 1:] & ~chosen[..., :-1]) + chosen[..., :1]
+    return count(chosen[..., 1:] & ~chosen[..., :-1]) + count(chosen[..., :1])
 
 
 def dot(a: AnyArray, b: AnyArray) -> FloatArray:
@@ -86,18 +87,23 @@ def kept_through(values: FloatArray, gaps: BoolArray) -> FloatArray:
     return np.take_along_axis(values, sources, axis=-1)
 
 
-def fresh_steps(series: FloatArray) -> FloatArray:
-    """The steps from each value to the next other one, across gaps. NaN fills up each row.
+def fresh_values(series: FloatArray) -> FloatArray:
+    """The values that do not repeat the last one, without the gaps. NaN fills up each row.
 
     Examples
     --------
-    >>> fresh_steps(np.array([1, 1, np.nan, 4, 2]))
-    array([ 3., -2., nan, nan])
+    >>> fresh_values(np.array([1, 1, np.nan, 4, 2]))
+    array([ 1.,  4.,  2., nan, nan])
     """
-    from cssense.blind.kernels import steps_between
+    from cssense.blind.kernels import keep_fresh
 
-    steps = steps_between(as_rows(series), SAME_READING)
-    return steps.reshape(*series.shape[:-1], steps.shape[1])
+    return keep_fresh(as_rows(series), SAME_READING).reshape(series.shape)
+
+
+def fresh_steps(series: FloatArray) -> FloatArray:
+    """The steps between those."""
+    values = fresh_values(series)
+    return values[..., 1:] - values[..., :-1]
 
 
 def last_slots(parts: Sequence[FloatArray], n_slots: int) -> FloatArray:
@@ -127,3 +133,15 @@ def block_sums(values: FloatArray, n_blocks: int) -> FloatArray:
     n_slots = values.shape[-1]
     firsts = np.arange(0, n_slots, n_slots / min(n_blocks, n_slots))[:n_blocks].astype(int)
     return np.asarray(np.add.reduceat(values, firsts[firsts < n_slots], axis=-1))
+
+
+def standard_errors(terms: FloatArray) -> FloatArray:
+    """The sum of each row over its standard error. Neighbouring terms may be alike."""
+    return ratio(count(terms), error_of_sum(terms, _ERROR_BLOCKS))
+
+
+def error_of_sum(terms: FloatArray, n_blocks: int) -> FloatArray:
+    """From the scatter of so many stretches of each row, or else as for independent terms."""
+    blocks = block_sums(terms, n_blocks)
+    scatter = count((blocks - count(blocks) / blocks.shape[-1]) ** 2)
+    return np.sqrt(np.maximum(scatter, dot(terms, terms)))

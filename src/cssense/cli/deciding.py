@@ -84,7 +84,7 @@ class _OneChannel:
 
     def update(self, energies: FloatArray) -> tuple[BoolArray, BoolArray]:
         if self.level.threshold is not None:
-            busy, idle, _ = above_threshold(energies, self.level.threshold)
+            busy, idle, *_ = above_threshold(energies, self.level.threshold)
             return busy[None], idle[None]
         result = self.stream.update(energies)
         self.has_one_level = not np.any(result.two_states)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cssense._base.storing import record
+from cssense._base.memory import check_memory
 from cssense._base.types import FloatArray
-from cssense.blind.fusion.neighbours import Neighbourhood, learn_neighbourhood
 from cssense.blind.fusion.noise import mean_root, spread_of
-from cssense.blind.fusion.readings import Scale, clean, find_scale
+from cssense.blind.fusion.settings import LOCAL_BURSTS
+from cssense.blind.local import Local
 from cssense.blind.series.refit import Given
 from cssense.blind.series.settings import WANDER_DB
 from cssense.blind.series.survey import SeriesOptions
@@ -17,12 +17,11 @@ from cssense.blind.series.tracking import SeriesModel, Verdicts
 from cssense.detectors.base import Detector, derived
 from cssense.detectors.filters import Filter
 from cssense.detectors.posterior.detector import check_model
-from cssense.detectors.posterior.filter import next_refit, verdict_of
+from cssense.detectors.posterior.filter import REFITS_PER_MEMORY, next_refit, verdict_of
 from cssense.detectors.protocol import Chunk, Verdict
-from cssense.network.hearing import with_places
 
-# So many sensors learn at once. It takes several times the memory of what they have heard.
-_BLOCK_ROWS = 64
+# The old memory and the new one are both held during a refit, beside the newest slots.
+_BYTES_PER_HEARD = 24
 
 
 class LocalDetector(Detector):
@@ -40,11 +39,8 @@ class LocalDetector(Detector):
 
     Parameters
     ----------
-    memory, wander_db
+    memory, wander_db, margin_db
         As for `PosteriorDetector`. Weak neighbours take some hundreds of slots to prove themselves.
-    margin_db
-        As for `PosteriorDetector`, but 0 by default: beside the bursts of a near user, a rise of
-        under 2 dB may be a farther one. Give ``None`` for receivers whose floor steps.
 
     Returns
     -------
@@ -71,46 +67,15 @@ class LocalDetector(Detector):
     learning_slots = derived(lambda self: self.memory)
 
     def __init__(
-        self, memory: int = 1000, *, wander_db: float = WANDER_DB, margin_db: float | None = 0.0
+        self, memory: int = 1000, *, wander_db: float = WANDER_DB, margin_db: float | None = None
     ) -> None:
         self.memory = memory
         self.wander_db = wander_db
         self.margin_db = margin_db
 
     def _filter(self) -> Filter:
-        return LocalFilter(*check_model(self.memory, self.wander_db, self.margin_db))
-
-
-@record
-class Local(NamedTuple):
-    """The local detector's state. It has a series for each sensor of each trial."""
-
-    series: SeriesModel
-    scale: Scale
-    neighbourhood: Neighbourhood | None = None
-    past: tuple[FloatArray, ...] = ()  # in parts: its own energies, then the roots heard
-    n_slots: int = 0
-
-    def fuse(self, heard: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each sensor's root and its variance. Until the first refit it goes by its own."""
-        if self.neighbourhood is None:
-            return heard[0], np.ones(heard[0].shape)
-        return self.neighbourhood.fuse(with_places(heard, len(self.neighbourhood.floor)))
-
-    def refitted(self) -> "Local":
-        """After learning from the remembered slots."""
-        n_places = max(map(len, self.past))
-        past = np.concatenate([with_places(part, n_places) for part in self.past], axis=-1)
-        past = past[..., -self.series.memory :].copy()
-        had_noise = (self.neighbourhood is not None) & np.isnan(self.scale.zero)
-        scale = find_scale(past[0], had_noise, self.scale.silence)
-        blocks = np.array_split(past[1:], math.ceil(past.shape[1] / _BLOCK_ROWS), axis=1)
-        learnt = list(map(learn_neighbourhood, blocks))
-        fields = (np.concatenate(field, axis=-2) for field in zip(*learnt, strict=True))
-        neighbourhood = Neighbourhood(*fields)
-        series = self.series.fused_anew(*np.hstack(list(map(Neighbourhood.fuse, learnt, blocks))))
-        series = series.refitted(neighbourhood.margin)
-        return Local(series, scale, neighbourhood, (past,), self.n_slots)
+        memory, options = check_model(self.memory, self.wander_db, self.margin_db)
+        return LocalFilter(memory, options._replace(least_bursts=LOCAL_BURSTS))
 
 
 class LocalFilter(NamedTuple):
@@ -124,28 +89,38 @@ class LocalFilter(NamedTuple):
         n_rows = math.prod(chunk.shape[:-1])
         given = Given(chunk.floor_given, chunk.uncertainty_db)
         series = SeriesModel.at_first(n_rows, self.memory, self.options, given)
-        return Local(series, Scale.plain((n_rows, 1)))
+        is_known = chunk.dof is not None and chunk.floor_given
+        spread = spread_of(np.asarray(chunk.dof)) if is_known else np.nan
+        spreads = np.full((*chunk.shape[:-1], 1), spread)
+        return Local.at_first(series, spreads.reshape(-1, 1))
 
     def step(self, state: Local, chunk: Chunk) -> tuple[Local, Verdict]:
         """Decide the next slots."""
         *rows, n_slots = chunk.shape
         # The series model puts a given floor at a mean root of 1.
         unit = 1 if chunk.dof is None else mean_root(spread_of(chunk.dof))
+        unit = np.broadcast_to(unit, (*rows, 1)).reshape(-1, 1)
         first = 0
         parts = []
         while first < n_slots:
             n_until_refit = next_refit(state.n_slots + 1, self.memory) - state.n_slots
             part = chunk.energies[..., first : first + n_until_refit]
             size = part.shape[-1]
-            energies = part.reshape(-1, size)
-            roots = np.cbrt(clean(energies, state.scale, state.n_slots)).reshape(part.shape) / unit
-            heard = chunk.average.shifted(first).heard(roots).reshape(-1, *energies.shape)
-            series, found = state.series.filter(*state.fuse(heard))
-            past = *state.past, np.concatenate([energies[None], heard])
-            state = state._replace(series=series, past=past, n_slots=state.n_slots + size)
+            energies = part.reshape(-1, size) / unit**3
+            sent = state.roots(energies).reshape(part.shape)
+            heard = chunk.average.shifted(first).heard(sent).reshape(-1, *energies.shape)
+            state, found = state.filter(energies, heard)
+            first += size
             if size == n_until_refit:
+                self._check_size(heard, state.n_slots + n_slots - first)
                 state = state.refitted()
             parts.append(found)
-            first += size
-        found = np.concatenate(parts, axis=-1).reshape(-1, *rows, n_slots)
-        return state, verdict_of(Verdicts(*found))
+        *fields, not_idle = np.concatenate(parts, axis=-1).reshape(-1, *rows, n_slots)
+        return state, verdict_of(Verdicts(*fields), not_idle=not_idle > 0)
+
+    def _check_size(self, heard: FloatArray, n_slots: int) -> None:
+        """Refuse a network whose sensors could not remember what they hear in so many slots."""
+        n_places, n_rows, _ = heard.shape
+        n_kept = min(n_slots, self.memory + self.memory // REFITS_PER_MEMORY)
+        what = f"what {n_rows:,} sensors remember of up to {n_places - 1:,} neighbours each"
+        check_memory(what, _BYTES_PER_HEARD * (n_places + 1.0) * n_rows * n_kept)

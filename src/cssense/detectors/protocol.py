@@ -193,6 +193,8 @@ class Verdict(ShortRepr):
         The probability of a score as high on an idle slot.
     busy
         From a detector that decides without a p-value. With neither, it needs a calibration.
+    not_idle
+        Where a slot that is not busy gets no decision, whatever the threshold is.
     two_states, probability_busy, probability_busy_next, sensors
         As in `SensingResult`.
     doubt
@@ -209,6 +211,7 @@ class Verdict(ShortRepr):
     p_value: FloatArray | None = None
     _: KW_ONLY
     busy: BoolArray | None = None
+    not_idle: BoolArray | None = None
     two_states: BoolArray | None = None
     probability_busy: FloatArray | None = None
     probability_busy_next: FloatArray | None = None
@@ -237,6 +240,7 @@ SLOT_FIELDS = {
     "two_states": np.bool_,
     "probability_busy": np.float64,
     "probability_busy_next": np.float64,
+    "not_idle": np.bool_,
 }
 
 

@@ -44,6 +44,13 @@ def are_strong(heights: FloatArray, busy: BoolArray, noise_db: float) -> bool:
     return bool(rises @ rises > max(settings.STRONG_DB, FAR * noise_db) * rises.sum())
 
 
+def fades(heights: FloatArray, busy: BoolArray, noise_db: float) -> bool:
+    """Whether the heights vary so within bursts that a low slot at the side of one is no edge."""
+    is_inner = busy[:-3] & busy[1:-2] & busy[2:-1] & busy[3:]
+    steps = np.abs(np.diff(heights))[1:-1][is_inner]
+    return bool(len(steps) and np.median(steps) > max(settings.FADING_DB, 2 * noise_db))
+
+
 def clear_of_floor(heights: FloatArray, least_db: float) -> BoolArray:
     """The stretches with the highest sum of ``height - least_db``, if each edge costs `least_db`.
 

@@ -159,6 +159,7 @@ def _of_sensors(
     fields = {name: items[0] for name, items in described.items()}
     if labels.rates is not None and np.array_equal(busy[0], labels.busy):
         fields["alpha"], fields["beta"] = np.array(labels.rates)
+    fields["idle"] = fields["idle"] & ~np.asarray(labels.not_idle)
     floor = mean_energy(rows, idle & labels.idle)
     for name, values in {"floor": floor, "snr_db": snr_db(rows, busy & labels.busy, floor)}.items():
         fields[name] = values.reshape(energies.shape[:-1])

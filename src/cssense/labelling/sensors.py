@@ -9,7 +9,7 @@ from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.hindsight import look_back
 from cssense.blind.robust import quantiles
 from cssense.blind.series.settings import MIN_VALUES, WANDER_DB
-from cssense.labelling.edges import are_strong, clear_of_floor, is_level, trim_edges
+from cssense.labelling.edges import are_strong, clear_of_floor, fades, is_level, trim_edges
 from cssense.labelling.settings import LEAST_RISE_DB, MAX_START_UP
 
 _MAX_BLOCKS = 2000  # a start-up is looked for at this resolution
@@ -21,6 +21,9 @@ class Labels(NamedTuple):
     busy: BoolArray
     idle: BoolArray
     rates: tuple[float, float] | None = None
+    not_idle: BoolArray | bool = (
+        False  # These count as idle in the figures, but a sensor hears them.
+    )
 
 
 def label_channel(
@@ -77,18 +80,24 @@ def _label(energies: FloatArray, margin_db: float | None, wander_db: float) -> L
     labels = Labels(np.zeros_like(known), np.zeros_like(known))
     busy = found.busy[known] > 0.5
     heights = found.heights[known]
-    is_trimmed = are_strong(heights, busy, found.noise_db)
+    is_fading = fades(heights, busy, found.noise_db)
+    is_trimmed = are_strong(heights, busy, found.noise_db) and not is_fading
     if is_trimmed and least_db > 0:
         busy &= clear_of_floor(heights, least_db) | is_level(heights, busy, found.noise_db)
+    if not is_trimmed and margin_db is None:
+        busy |= found.is_plain[known]
     if busy.all() or not busy.any():
         return labels
 
-    busy = trim_edges(heights, busy, found.noise_db)
+    if not is_fading:
+        busy = trim_edges(heights, busy, found.noise_db)
     if margin_db is not None:
         busy &= _over_mean_floor(heights, busy) >= margin_db
     labels.busy[known] = busy
     labels.idle[known] = ~busy
-    return labels._replace(rates=None if is_trimmed or margin_db is not None else found.rates)
+    if margin_db is not None:
+        return labels
+    return labels._replace(rates=None if is_trimmed else found.rates, not_idle=found.not_idle)
 
 
 def _over_mean_floor(heights: FloatArray, busy: BoolArray) -> FloatArray:

@@ -8,6 +8,8 @@ MAX_START_UP = 0.25
 # unless it is a level of its own: receivers take a while to settle.
 STRONG_DB = 6.0
 LEAST_RISE_DB = 2.0
+# Heights that differ by so much from slot to slot within bursts fade. Rayleigh fading gives 5 dB.
+FADING_DB = 1.5
 # A level holds this share of the busy slots within two deviations, and those are this share of all
 # within four. A deviation counts as at least so many dB.
 LEVEL_SHARE = 0.1

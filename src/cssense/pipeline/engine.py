@@ -217,11 +217,14 @@ class Engine:
             distrusted = self._distrusted(sensors.trusted, slots)
         if sensors is not None and slots.labels is not None:
             sensors = changed(sensors, **{k: a[..., slots.rows] for k, a in vars(sensors).items()})
+        idle = ~(verdict.busy | np.isnan(verdict.score))
+        if verdict.not_idle is not None and np.count_nonzero(verdict.not_idle):
+            idle = idle & ~verdict.not_idle
         now = verdict.probability_busy
         ahead = verdict.probability_busy_next
         return SensingResult(
             as_given(verdict.busy, bool),
-            as_given(~(verdict.busy | np.isnan(verdict.score)), bool),
+            as_given(idle, bool),
             as_given(verdict.score, float),
             as_given(np.nan if verdict.p_value is None else verdict.p_value, float),
             as_given(True if verdict.two_states is None else verdict.two_states, bool),

@@ -21,6 +21,11 @@ _OTHER_SETTINGS = (
     "this Sensor hears only radios with other settings, and so decides alone; all must have the "
     "same detector, n_rounds, pfa, max_bytes and number of channels, and all or none a floor"
 )
+_SAME_NAME = Doubt(
+    "same name",
+    "two radios send under one name, so the messages of one are left out; give each Sensor a name "
+    "of its own",
+)
 
 
 class Mailbox:
@@ -33,6 +38,7 @@ class Mailbox:
         self.waiting: dict[int, dict[tuple[int, int], Message]] = {}  # by sender, slot and turn
         self.heard: dict[int, int] = {}  # each sender's last step that went into this turn
         self.last_sent = b""
+        self.sent: list[tuple[int, bytes]] = []  # in this slot, each with its step
         self.left_out = Counter[str]()
         self.has_used = self.has_misfit = False  # any message, in this slot
         self.n_misfit_slots = 0  # in a row, with misfits only
@@ -54,6 +60,7 @@ class Mailbox:
                 n_values=exchange.n_values,
             )
             self.last_sent = encode(header, exchange.turn.sums, identity.frame.precision)
+            self.sent.append((header.step, self.last_sent))
             self.degree = degree
         return self.last_sent
 
@@ -83,6 +90,7 @@ class Mailbox:
         if self.n_misfit_slots >= LASTING_SLOTS:
             self.clock.doubts.append(Doubt("other settings", _OTHER_SETTINGS))
         self.heard = {}
+        self.sent = []
         self.has_used = False
         self.has_misfit = False
         for kept in self.waiting.values() if self.clock.is_given else ():
@@ -140,6 +148,8 @@ class Mailbox:
         if not self.identity.n_rounds:
             return "other settings"
         if header.sender == self.identity.sender:
+            if not self.clock.lead(header):
+                self._check_name(message, [data for step, data in self.sent if step == header.step])
             return "own name"
         turn = self._turn_of(header)
         if turn[0] < now[0] or (turn[0] > now[0] and self._has_other_clock(header, slot_rounds)):
@@ -152,12 +162,19 @@ class Mailbox:
             return "too many"
         kept = self.waiting.setdefault(header.sender, {})
         if turn in kept and header.step <= kept[turn].header.step:
+            if header.step == kept[turn].header.step:
+                self._check_name(message, [kept[turn].data])
             return "repeated"
         kept[turn] = message
         if len(kept) > _MOST_WAITING:
             del kept[min(kept)]
             return "too many"
         return None
+
+    def _check_name(self, message: Message, others: list[bytes]) -> None:
+        """An echo or a double has the bytes of the `others` of its name and round."""
+        if others and message.data not in others:
+            self.clock.doubts.append(_SAME_NAME)
 
     def _has_other_clock(self, header: Header, slot_rounds: SlotRounds | None) -> bool:
         """Whether a message of a later slot was sensed in this one, and would be stale by then."""

@@ -14,7 +14,7 @@ from cssense.radio.weights import Weights
 
 Number = TypeVar("Number", int, float)
 
-VERSION = 2
+VERSION = 3
 # A message of this size fits one Ethernet or Wi-Fi frame with its IP and UDP headers. Losing any
 # fragment of a longer one would lose it all.
 ETHERNET_BYTES = 1400

@@ -1,6 +1,8 @@
 """What earlier releases stored of detectors, pipelines, streams and radios, in today's form."""
 
+import zlib
 from dataclasses import fields
+from typing import Any
 
 from cssense._base.storing import Stored, as_plain
 from cssense.blind.series.settings import WANDER_DB
@@ -12,7 +14,7 @@ from cssense.pipeline.engine import Engine
 from cssense.pipeline.states import engine_state
 from cssense.radio import Sensor
 from cssense.radio.identity import sender_id
-from cssense.radio.messages import ETHERNET_BYTES
+from cssense.radio.messages import ETHERNET_BYTES, VERSION
 from cssense.store.states import doubt_of, state_from
 
 # Attributes that came later, with the values that give the earlier behaviour.
@@ -47,7 +49,22 @@ def _sensor(old: Stored) -> Stored:
     warned_of = [doubt_of(text).code for text in old["warned_of"]]
     warned_of += ["other settings"] * any(other_settings in text for text in warned_of)
     warned_of += ["no threshold"] * any(no_threshold in text for text in warned_of)
+    old = old | {
+        name: _with_todays_messages(old[name]) for name in ("waiting", "last_sent", "talk")
+    }
     return {"places": {}} | old | _engine_and_progress(old["engine"]) | {"warned_of": warned_of}
+
+
+def _with_todays_messages(part: Any) -> Any:
+    """Version 3 has the bytes of version 2. Only the default detector's votes differ."""
+    if type(part) is dict:
+        return {name: _with_todays_messages(value) for name, value in part.items()}
+    if type(part) in (list, tuple):
+        return type(part)(map(_with_todays_messages, part))
+    if type(part) is bytes and part.startswith(b"CS\2"):
+        data = b"CS" + bytes([VERSION]) + part[3:-4]
+        return data + zlib.crc32(data).to_bytes(4, "little")
+    return part
 
 
 def _engine_and_progress(old: Stored) -> Stored:

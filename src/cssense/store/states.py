@@ -6,19 +6,17 @@ That is ``{"object": tracker}``, or ``{"plain": fields}`` for one of the library
 from typing import Any
 
 from cssense._base.doubts import Doubt
-from cssense._base.storing import Stored, as_plain, from_plain
-from cssense.blind.fusion.sensors import Sensors
-from cssense.blind.series.refit import Learnt
-from cssense.blind.series.tracking import SeriesModel
+from cssense._base.storing import Stored
 from cssense.detectors.base import FilterTracker
 from cssense.detectors.filters import Filter, Remembered, State, WindowFilter
 from cssense.detectors.fusion import VoteFilter, Votes
-from cssense.detectors.local import Local, LocalFilter
+from cssense.detectors.local import LocalFilter
 from cssense.detectors.own import Held, OwnTracker
 from cssense.detectors.posterior import report
 from cssense.detectors.posterior.filter import Posterior, PosteriorFilter
 from cssense.detectors.sliding import SlidingFilter
 from cssense.detectors.wrapper import OnFloor
+from cssense.store.blind import local_from, sensors_from, series_from
 
 # How the text of each doubt began.
 _DOUBTS = {
@@ -26,20 +24,6 @@ _DOUBTS = {
     "the idle slots contradict": report.OTHER_FLOOR,
     "sensors were silenced": report.SILENCED,
     "the sensors clearly hear": report.DIFFERENT_USERS,
-    "the level switches by less": report.WITHIN_MARGIN,
-}
-# The `record` that each dict of a model's fields stood for.
-_RECORDS = {
-    "agreement": "Agreement",
-    "constants": "Constants",
-    "fit": "Fit",
-    "given": "Given",
-    "idle": "Idle",
-    "neighbourhood": "Neighbourhood",
-    "rule": "Rule",
-    "scale": "Scale",
-    "survey": "Survey",
-    "voting": "Voting",
 }
 # The one field of each other tracker.
 _ARRAYS = "busy", "carried", "ahead", "reputation"
@@ -67,7 +51,7 @@ def state_from(filter: Filter, stored: Stored) -> State:
         case PosteriorFilter():
             return _posterior(plain["model"]) if plain["model"] else _remembered(plain["past"])
         case LocalFilter():
-            return _local(plain) if plain else None
+            return local_from(plain) if plain else None
     return next(plain[name] for name in _ARRAYS if name in plain)
 
 
@@ -94,9 +78,10 @@ def _remembered(energies: Any) -> Remembered | None:
 
 
 def _posterior(model: Stored) -> Posterior:
+    series = series_from(model["series"])
     return Posterior(
-        sensors=Sensors(**_with_records(model["sensors"], options="SensorOptions")),
-        series=_series(model["series"]),
+        sensors=sensors_from(model["sensors"], series),
+        series=series,
         rows=model["rows"],
         report=model["report"],
         joined=model["joined"],
@@ -104,25 +89,3 @@ def _posterior(model: Stored) -> Posterior:
         contradiction=model["contradiction"] and doubt_of(model["contradiction"]),
         notices=tuple(map(doubt_of, model["notices"])),
     )
-
-
-def _local(plain: Stored) -> Local:
-    fields = _with_records({name: plain[name] for name in Local._fields if name != "series"})
-    return Local(series=_series(plain["series"]), **fields)
-
-
-def _series(stored: Stored) -> SeriesModel:
-    fields = _with_records(stored, options="SeriesOptions")
-    learnt = Learnt(*map(fields.pop, Learnt._fields))
-    return SeriesModel(learnt=learnt, **fields)
-
-
-def _with_records(fields: Stored, **records: str) -> Stored:
-    """With the named tuple for each dict among the fields."""
-    kinds = _RECORDS | records
-    return {
-        name: from_plain(
-            {"record": kinds[name], **value} if type(value) is dict else as_plain(value)
-        )
-        for name, value in fields.items()
-    }

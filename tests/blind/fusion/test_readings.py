@@ -26,7 +26,7 @@ def test_levels_without_noise_stay_apart_and_do_not_seem_held():
 def test_two_neighbouring_readings_become_one_hump_whatever_the_gain():
     energies = np.where(np.random.default_rng(0).random(200_000) < 0.5, 1, 10**0.1)
     spread = cleaned(energies)[0]
-    counts = np.histogram(spread, 5, (1 - 0.032, 10**0.1 + 0.032))[0]
+    counts = np.histogram(10 * np.log10(spread), 5, (-0.125, 1.125))[0]
     assert counts[2] > 0.9 * counts.max()
     np.testing.assert_allclose(cleaned(1e-12 * energies)[0], 1e-12 * spread)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from twins.series import unaided
 
 from cssense.blind.series import laws, settings
 from cssense.blind.series.floors import try_floors
@@ -94,11 +95,16 @@ def test_following_in_parts_is_filtering_at_once():
     belief = smooth(series(levels[:25]), model).belief
     learnt = online.learnt._replace(fit=online.learnt.fit._replace(model=model), belief=belief)
     roots, variances = series(1 + levels[25:] / DB_PER_ROOT, learnt.usual_variance)
-    later = Verdicts(*replace(online, learnt=learnt).filter(roots, variances)[1]).busy
+    later = Verdicts(
+        *replace(online, learnt=learnt).filter(roots, variances, *unaided(roots))[1]
+    ).busy
     whole = smooth(series(levels), model)
     np.testing.assert_allclose(later, whole.slots["filtered"][:, 25:], atol=1e-12)
 
 
-def test_the_tail_of_an_impulse_is_the_integral_of_its_density():
+def test_an_impulse_is_an_exponential_one_in_noise_with_a_small_heavy_share():
+    law = stats.exponnorm(settings.TAIL_SCALE)
+    np.testing.assert_allclose(laws.IMPULSE_TAIL, law.sf(laws.Z_GRID), atol=1e-9)
     below = integrate.cumulative_trapezoid(laws.IMPULSE_DENSITY, laws.Z_GRID, initial=0)
-    np.testing.assert_allclose(1 - below, laws.IMPULSE_TAIL, atol=2e-3)
+    heavy = 1 / (1 + np.maximum(laws.Z_GRID, 0) / settings.TAIL_SCALE)
+    np.testing.assert_allclose(1 - below, 0.98 * law.sf(laws.Z_GRID) + 0.02 * heavy, atol=2e-3)

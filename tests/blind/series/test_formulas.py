@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from twins.series import NO_HINTS, unaided
 
 import cssense as cs
 from cssense.blind.series import settings
@@ -42,7 +43,7 @@ def test_with_a_measured_deviation_the_p_value_is_students(dof, z):
     learnt.fit.model["impulses"] = learnt.fit.model["dips"] = 0
     learnt.rule.dof[:] = dof
     root = np.full((1, 1), 1 + z / DB_PER_ROOT)
-    p_value = Verdicts(*online.filter(root, learnt.usual_variance)[1]).p_value
+    p_value = Verdicts(*online.filter(root, learnt.usual_variance, *unaided(root))[1]).p_value
     assert p_value.item() == pytest.approx(stats.t.sf(z, dof), rel=0.03)  # an approximation
 
 
@@ -79,9 +80,9 @@ def test_the_floor_is_unknown_then_learnt_then_held_through_a_burst():
     states = []
     for n_slots, gain in [(20, 1), (100, 1), (100, 50), (100, 50), (100, 50), (100, 1)]:
         roots = np.cbrt(gain * rng.chisquare(100, (1, n_slots)))
-        model, found = model.filter(roots, np.ones((1, n_slots)))
+        model, found = model.filter(roots, np.ones((1, n_slots)), *unaided(roots))
         busy = Verdicts(*found).busy
         assert np.mean(busy > 0.5) == pytest.approx(float(gain > 1), abs=0.02)
-        model = model.refitted()
+        model = model.refitted(NO_HINTS)
         states.append(Floor(model.learnt.floor.item()).name)
     assert states == ["UNKNOWN", "LEARNT", "LEARNT", "HELD", "HELD", "LEARNT"]

@@ -36,12 +36,11 @@ def test_beside_clear_bursts_a_floor_that_moves_within_the_margin_is_idle(floor_
     assert pfa < 0.001
 
 
-def test_a_weak_signal_within_the_margin_is_warned_of_and_found_without_one():
+@pytest.mark.parametrize("margin_db", [None, 0])
+def test_a_weak_signal_that_switches_within_the_margin_is_found(margin_db):
     weak = (SLOTS % 50 >= 10) & (SLOTS % 50 < 20)
     energies = noise(20_000) * 10 ** ((20 * BURSTS + 0.7 * weak) / 10)
-    with pytest.warns(cs.SensingWarning, match="margin_db=0"):
-        assert rates(energies, weak)[0] == 0
-    pd, pfa = rates(energies, weak | BURSTS, margin_db=0)
+    pd, pfa = rates(energies, weak | BURSTS, margin_db=margin_db)
     assert pd == 1
     assert pfa < 0.02
 
@@ -61,8 +60,9 @@ def test_the_margin_lapses_at_the_first_refit_after_the_clear_bursts_are_overdue
 
 
 @pytest.mark.parametrize("rise_db", [0.3, 1, 1.5])
-def test_a_small_rise_that_stays_is_the_new_floor(rise_db):
-    energies = noise(20_000, 3) * 10 ** (rise_db * (SLOTS >= 1200) / 10)
+def test_a_small_rise_that_stays_at_one_sensor_is_the_new_floor(rise_db):
+    is_risen = (SLOTS >= 1200) & (np.arange(3) == 1)[:, None]
+    energies = noise(20_000, 3) * 10 ** (rise_db * is_risen / 10)
     busy = cs.DCSSPipeline().run(energies).busy[:, 0]
     # Most take a few slots. One or two trials in a hundred take until the next refit.
     assert np.sum(busy[:, 1250:1450].mean(axis=1) > 0.1) <= 2
@@ -72,8 +72,14 @@ def test_a_small_rise_that_stays_is_the_new_floor(rise_db):
 
 @pytest.mark.parametrize(("rise_db", "floor"), [(3, None), (1, cs.NoiseFloor(1, 20_000))])
 def test_a_larger_rise_or_one_over_a_given_floor_stays_busy(rise_db, floor):
-    energies = noise(20_000, 3) * 10 ** (rise_db * (SLOTS >= 1200) / 10)
+    energies = noise(20_000) * 10 ** (rise_db * (SLOTS >= 1200) / 10)
     assert cs.DCSSPipeline(noise=floor).run(energies).busy[..., 1200:].all()
+
+
+@pytest.mark.parametrize("rise_db", [0.3, 1, 1.5])
+def test_a_small_rise_that_all_sensors_show_stays_busy(rise_db):
+    energies = noise(20_000, 3) * 10 ** (rise_db * (SLOTS >= 1200) / 10)
+    assert cs.DCSSPipeline().run(energies).busy[..., 1200:].mean() > 0.99
 
 
 @pytest.mark.parametrize("has_bursts", [False, True])
@@ -96,7 +102,6 @@ def test_a_loggers_readings_keep_the_rate(logger, has_bursts):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:sensors were silenced")  # in one trial of 10,000
 def test_held_readings_are_not_taken_for_rounded_ones():
     """That would make the noise seem far smaller, in one trial of ten."""
     energies = np.random.default_rng(0).chisquare(240, (200, 2, 750)).repeat(4, axis=-1)
@@ -113,15 +118,15 @@ def in_whole_db(energies):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:sensors were silenced")
-@pytest.mark.parametrize(("rounding", "share"), [("counts", 0.003), ("whole dB", 0.03)])
-def test_a_step_of_the_noise_that_came_before_the_dither_does_not_stay_the_floor(rounding, share):
+@pytest.mark.parametrize("rounding", ["counts", "whole dB"])
+def test_a_step_of_the_noise_that_came_before_the_dither_does_not_stay_the_floor(rounding):
     """That would lock 1.4 % of the empty channels with counts, and 12 % of the others."""
     rng = np.random.default_rng(0)
     counts = rng.poisson(4.0, (2000, 1, 700))
     energies = counts if rounding == "counts" else in_whole_db(rng.chisquare(2000, (500, 1, 1500)))
     pfa = cs.DCSSPipeline().run(energies).busy[:, 0, -300:].mean(axis=1)
     assert pfa.mean() > 0.001
+    share = 0.003 if rounding == "counts" else 0  # The manual's limits state the first.
     assert np.sum(pfa > 0.2) <= stats.binom.isf(1e-4, len(pfa), share)
 
 
@@ -157,7 +162,6 @@ def test_a_held_reading_keeps_its_decision():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:sensors were silenced")  # for a while, in one trial of 600
 @pytest.mark.parametrize("length", [1, 10])
 @pytest.mark.parametrize("n_hear", [1, 2])
 def test_the_only_sensors_that_hear_a_hidden_user_are_followed(n_hear, length):

@@ -24,8 +24,8 @@ def refits(monkeypatch):
     def refits(energies):
         found, review = [], SeriesModel.review
 
-        def watched(model, is_asked):
-            model, rows = review(model, is_asked)
+        def watched(model, *asked):
+            model, rows = review(model, *asked)
             found.append(rows)
             return model, rows
 

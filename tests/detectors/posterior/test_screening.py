@@ -119,13 +119,12 @@ def test_silencing_is_warned_of_once_and_can_be_switched_off():
     assert trusting.run(energies).distrusted == ()
 
 
-@pytest.mark.filterwarnings("ignore:sensors were silenced")
-def test_a_channel_that_is_mostly_busy_hardly_ever_silences_a_sensor():
+def test_a_channel_that_is_mostly_busy_silences_no_sensor():
     scenario = cs.Scenario(4, 3, primary_user=cs.MarkovPrimaryUser(0.02, 0.1))
     stream = cs.DCSSPipeline().stream()
     chunks = np.split(scenario.simulate(2000, n_trials=30, rng=0).energies, 20, axis=-1)
     silenced = np.array([~stream.update(chunk).sensors.trusted for chunk in chunks])
-    assert silenced.any(axis=(0, 2)).sum() <= 2  # It happens in about one trial of 300.
+    assert not silenced.any()
 
 
 def test_deep_fading_is_no_fault(outcome):

@@ -10,11 +10,14 @@ import numpy as np
 
 from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
-from cssense._base.types import BoolArray, FloatArray, IntArray
-from cssense.blind.fusion.screening import Voting
+from cssense._base.types import FloatArray, IntArray
 
 # No cube root counts as more than so many floors, which is 180 dB.
 MOST_FLOORS = 1e6
+# A plain reading sends minus this over its p-value as its third number, which dwarfs any other.
+# The average is then plain beyond the second figure, even where the sensor has a tiny share of it.
+PLAIN_SCALE = 1e12
+PLAIN_FROM = 1e5
 
 
 @record
@@ -24,22 +27,31 @@ class Constants(NamedTuple):
     takes_part: FloatArray  # 1 or 0. The next three are multiplied by it.
     log_noise: FloatArray
     rise: FloatArray
-    rise_variance: FloatArray  # the square of its standard error
+    rise_square: FloatArray
     agrees: FloatArray  # 1 for a sensor that hears a signal, but -1 if it is suspect
     noise_gain: FloatArray  # A random sign is sent, and its average is squared.
+    jumps: FloatArray  # 1 for a sensor that has jumped with the others
+    rounds: FloatArray  # 1 for one whose rounding shapes its readings
 
     @property
     def noise(self) -> FloatArray:
         """Of an average: the geometric mean of the sensors' noise, or NaN if none takes part."""
         return np.exp(np.clip(ratio(self.log_noise, self.takes_part, np.nan), -30, 0))
 
+    @property
+    def gain(self) -> FloatArray:
+        """Of an average: the share of one sensor's variance that it leaves, or 1 if unknown."""
+        gain = ratio(self.noise_gain, self.takes_part**2)
+        return np.where(gain > 0, np.minimum(gain, 1), 1)
+
     @classmethod
     def heard(cls, received: FloatArray, slots: IntArray) -> "Constants":
-        """The network's average of each, from what was `received` in these slots."""
-        turns = slots % N_CONSTANTS
-        received = np.where(turns == NOISE_GAIN, received**2, received)
-        is_its_turn = turns[:, None] == np.arange(N_CONSTANTS)
-        means = received @ ratio(is_its_turn, is_its_turn.sum(axis=0))
+        """The network's average of each, from what was `received` in these consecutive slots."""
+        means = np.zeros((*received.shape[:-1], N_CONSTANTS))
+        for first, turn in enumerate(slots[:N_CONSTANTS] % N_CONSTANTS):
+            values = received[..., first::N_CONSTANTS]
+            total = np.add.reduce(values**2 if turn == NOISE_GAIN else values, axis=-1)
+            means[..., turn] = total / values.shape[-1]
         return cls(*np.moveaxis(means[..., None], -2, 0))
 
 
@@ -51,9 +63,41 @@ SENDER = np.dtype(
     (
         np.record,
         [
-            *((name, "f8") for name in ("floor", "weight", "noise", "is_sound", *Voting._fields)),
+            *(
+                (name, "f8")
+                for name in (
+                    "floor",
+                    "weight",
+                    "noise",
+                    "is_sound",
+                    "least",
+                    "most",
+                    "centre",
+                    "scale",
+                )
+            ),
             ("seed", "u8"),
             ("constants", "f8", (N_CONSTANTS,)),
+        ],
+    )
+)
+
+# The running sums of `kernels.find_common`.
+JUMP = np.dtype(
+    (
+        np.record,
+        [
+            (name, "f8")
+            for name in (
+                "level",
+                "last",
+                "jump",
+                "product",
+                "variance",
+                "noise",
+                "n_slots",
+                "n_calm",
+            )
         ],
     )
 )
@@ -62,21 +106,19 @@ SENDER = np.dtype(
 class Votes(NamedTuple):
     """A sensor's own votes."""
 
-    all: FloatArray
-    cast: FloatArray  # 0 while it is silenced
-    is_first: FloatArray  # 1 where it voted in the first half of the network
+    levels: FloatArray  # 0 while it is silenced
+    signed: FloatArray  # their changes, negated where it voted in the second half
+    changes: FloatArray
 
 
 class Heard(NamedTuple):
     """What a sensor makes of the averaged messages."""
 
     roots: FloatArray  # the weighted mean; NaN where no sensor had a reading
-    variances: FloatArray  # of its noise
-    first_votes: FloatArray
-    second_votes: FloatArray
+    variances: FloatArray  # of its noise; NaN in a plain slot
+    plain: FloatArray  # the harmonic mean of the plain readings' p-values, or 1
+    levels: FloatArray
+    signed: FloatArray
     constants: FloatArray
-
-    def halves(self, is_first: BoolArray) -> tuple[FloatArray, FloatArray]:
-        """The votes of each sensor's own half, and of the other."""
-        first, second = self.first_votes, self.second_votes
-        return np.where(is_first, first, second), np.where(is_first, second, first)
+    changes: FloatArray  # of the levels
+    seams: FloatArray  # 1 in the first slot after the sensors have learnt, where all levels move

@@ -13,13 +13,14 @@ from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
+from cssense.blind.fusion.ears import Ears
 from cssense.blind.fusion.message import MOST_FLOORS
-from cssense.blind.fusion.screening import standard_errors
 from cssense.blind.fusion.weights import by_chance
-from cssense.blind.robust import count, dot, filled, mean_of
+from cssense.blind.robust import as_rows, count, dot, filled, mean_of, quantiles, standard_errors
+from cssense.blind.series.limits import WANDER_REACH, Falls, judge, limits_of
 from cssense.blind.series.model import DB_PER_ROOT
-from cssense.blind.series.settings import FAR, MIN_NOISE, SIGNIFICANT
-from cssense.blind.series.survey import lowest_level
+from cssense.blind.series.settings import FAR, MIN_IDLE_SHARE, MIN_NOISE, SIGNIFICANT
+from cssense.blind.series.survey import find_floor
 
 
 @record
@@ -32,9 +33,27 @@ class Neighbourhood(NamedTuple):
     gain: FloatArray  # up to 1, and less for a neighbour that hears it louder
     margin: FloatArray  # one level for each sensor, under which a signal is somewhere else
 
+    def rises(self, heard: FloatArray) -> FloatArray:
+        """Those of all places."""
+        return np.asarray((heard - self.floor) / self.noise)
+
+    def without_fallen(self, heard: FloatArray, falls: Falls) -> tuple[FloatArray, Falls]:
+        """With NaN for a neighbour whose floor is unknown. `falls` has a row for each link."""
+        limits = limits_of(self.floor[1:], self.noise[1:] / self.floor[1:])
+        _, is_unknown, falls = judge(as_rows(heard[1:]), limits, falls)
+        others = np.where(is_unknown.reshape(heard[1:].shape), np.nan, heard[1:])
+        return np.concatenate([heard[:1], others]), falls
+
+    def halves(self, heard: FloatArray) -> FloatArray:
+        """Each sensor's bounded rise, and its neighbours' sum with the same noise."""
+        most = np.maximum(settings.MOST_VOTED, (WANDER_REACH - 1) * self.floor / self.noise)
+        own, *others = filled(np.clip(self.rises(heard), -FAR, most))
+        n_others = np.count_nonzero(self.floor[1:] > 0, axis=0)
+        return np.array([own, ratio(sum(others, 0 * own), np.sqrt(n_others))])
+
     def fuse(self, heard: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each sensor's root, steadied by its neighbours; and its variance, over its own."""
-        rises = (heard - self.floor) / self.noise
+        rises = self.rises(heard)
         weights = self.weight * ~np.isnan(rises)
         weights = self.gain * ratio(weights, weights.sum(axis=0), np.nan)
         bounded = filled(_bounded(rises))
@@ -48,7 +67,8 @@ def learn_neighbourhood(heard: FloatArray) -> Neighbourhood:
     """From the remembered slots. It needs no labels."""
     floor, noise = np.full((2, *heard.shape[:-1], 1), np.nan)
     is_heard = ~np.isnan(heard).all(axis=-1)
-    floor[is_heard], noise[is_heard] = lowest_level(heard[is_heard])
+    floor[is_heard], noise[is_heard] = find_floor(heard[is_heard])
+    floor[floor <= 0] = np.nan  # No receiver has that, but a link can make it.
     noise = np.maximum(noise, floor * MIN_NOISE / DB_PER_ROOT)
 
     rises = _bounded((heard - floor) / noise)
@@ -62,6 +82,8 @@ def learn_neighbourhood(heard: FloatArray) -> Neighbourhood:
     standardised = ratio(centred, np.sqrt(variance))
     is_proven = _goes_with(standardised, standardised[0])
     weight = _weights(standardised, n_shared, is_proven, is_weak=(signal < 1) & (n_shared > 0))
+    # It must count for no less than its own share of signal, or neighbours would dilute that.
+    weight[0] = np.maximum(weight[0], ratio(signal[0], variance[0]))
     least = settings.MIN_SIGNAL_SHARE
     gain = np.sqrt(np.minimum((np.maximum(covariance, 0) + least) / (signal + least), 1))
     gain[0] = 1
@@ -70,6 +92,22 @@ def learn_neighbourhood(heard: FloatArray) -> Neighbourhood:
     return Neighbourhood(
         floor, noise, weight, gain, filled(DB_PER_ROOT * margin * noise[0] / floor[0])
     )
+
+
+def is_passed_by(roots: FloatArray, ears: Ears) -> BoolArray:
+    """Whether a sensor's readings rest on one level, and at times rise far over it.
+
+    A user that moves is heard more and more, which would pass for wander. But a gain that wanders
+    goes both ways, and does not rest.
+    """
+    span = settings.REST_SLOTS
+    n_blocks = roots.shape[1] // span
+    if n_blocks < span:
+        return np.zeros(len(roots), bool)
+    blocks = ears.deviations(roots[:, -span * n_blocks :]).reshape(len(roots), n_blocks, span)
+    lowest = quantiles(mean_of(blocks, np.nan)[..., 0], [MIN_IDLE_SHARE, settings.REST_SHARE])
+    rests = np.ptp(lowest, axis=1) * np.sqrt(span) < settings.REST_ERRORS
+    return np.asarray(rests & (count(roots > ears.far)[:, 0] >= span))
 
 
 def _bounded(rises: FloatArray) -> FloatArray:

@@ -12,11 +12,11 @@ from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import BoolArray, FloatArray
 from cssense.blind.fusion import settings
+from cssense.blind.fusion.ears import Ears
+from cssense.blind.fusion.readings import Scale
 from cssense.blind.robust import count, dot, filled, fresh_steps, mean_of, weighted_mean
-from cssense.blind.series.settings import FAR, MARGINS_DB, MIN_NOISE, MIN_VALUES, SIGNIFICANT
-from cssense.blind.series.survey import lowest_level
-
-_MARGIN = 10 ** (max(MARGINS_DB) / 30)
+from cssense.blind.series.limits import WANDER_REACH
+from cssense.blind.series.settings import MIN_NOISE, MIN_VALUES, SIGNIFICANT
 
 
 def spread_of(dof: FloatArray) -> FloatArray:
@@ -42,21 +42,10 @@ def mean_root(spread: FloatArray) -> FloatArray:
     return np.asarray(1 / np.cbrt(1 + 3 * spread**2))
 
 
-class Loudness(NamedTuple):
-    """Where a sensor hears more than its noise."""
-
-    excess: FloatArray  # deviations beyond what its noise and a wandering gain reach
-    far: FloatArray  # the root beyond which it is past the margin too
-    noise: FloatArray  # that deviation, over the floor
-
-
-def find_loudness(roots: FloatArray) -> Loudness:
-    """It uses no labels, since a faulty sensor may have made those."""
-    floor, deviation = lowest_level(roots)
-    reach = np.maximum(floor + SIGNIFICANT * deviation, floor * np.sqrt(_MARGIN))
-    noise = np.fmax(deviation / floor, MIN_NOISE)
-    excess = filled(np.log(np.maximum(roots / reach, 1e-9)) / noise)
-    return Loudness(excess, np.maximum(floor + FAR * deviation, floor * _MARGIN), noise)
+def loudness(roots: FloatArray, ears: Ears) -> FloatArray:
+    """The deviations by which a sensor is beyond what its noise and a wandering gain reach."""
+    reach = ears.floor * np.maximum(1 + SIGNIFICANT * ears.noise, np.sqrt(WANDER_REACH))
+    return filled(np.log(np.maximum(roots / reach, 1e-9)) / np.fmax(ears.noise, MIN_NOISE))
 
 
 @record
@@ -76,7 +65,7 @@ def latest(idle: FloatArray) -> FloatArray:
 
 
 def measure_idle(
-    roots: FloatArray, far: FloatArray, idle: FloatArray, step: FloatArray, last: Idle
+    roots: FloatArray, far: FloatArray, idle: FloatArray, scale: Scale, last: Idle
 ) -> Idle:
     """Count each slot by `idle`. A sensor that has too few keeps its `last` measure."""
     counts = np.s_[..., np.argmax(idle.reshape(-1, idle.shape[-1]).any(axis=0)) :]
@@ -93,7 +82,7 @@ def measure_idle(
     centred = values - ratio(dot(weights, values), n_near)
     spread = np.sqrt(ratio(dot(weights, centred**2), n_near)) / mean
     # Rounding is noise too, even while it leaves the readings as they are.
-    rounding = rounding_noise(step, mean)
+    rounding = rounding_noise(scale, mean)
     noise = np.maximum(mean_idle_step(roots, weights) / mean * np.sqrt(np.pi) / 2, rounding)
     # A floor from few slots raises later ones on average, if they are divided by it.
     mean = mean * (1 + spread**2 / np.maximum(n_slots, 1))
@@ -102,9 +91,16 @@ def measure_idle(
     return Idle(*(np.where(is_measured, *both) for both in zip(new, last, strict=True)))
 
 
-def rounding_noise(step: FloatArray, mean: FloatArray) -> FloatArray:
-    """The spread that rounding energies to this `step` gives to roots with this `mean`."""
-    return np.asarray(step / mean**3 / 3 / np.sqrt(12))
+def rounding_noise(scale: Scale, mean: FloatArray) -> FloatArray:
+    """The spread that rounding on this `scale` gives to roots with this `mean`."""
+    return np.asarray(
+        scale.step / np.where(np.isnan(scale.floor), mean**3, scale.floor) / 3 / np.sqrt(12)
+    )
+
+
+def is_shaped_by_rounding(scale: Scale, ears: Ears) -> BoolArray:
+    """Whether its steps are wide enough to show in the law of its idle readings."""
+    return rounding_noise(scale, ears.floor) > settings.SHAPING_ROUNDING * ears.noise
 
 
 def lag_behind(fused: FloatArray, idle: FloatArray) -> BoolArray:

@@ -11,6 +11,7 @@ from scipy import special
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion import settings
+from cssense.blind.fusion.rounding import NEARLY, Clamp, find_clamp, find_step
 from cssense.blind.robust import SAME_READING, count, count_stretches, filled, quantiles
 from cssense.blind.series.settings import MAX_SMOOTHING, MIN_RECURRENCES, MIN_VALUES
 
@@ -18,7 +19,6 @@ _SEED_SLOTS = 63  # one bit each
 _SEED_RESOLUTION = 1e4
 _WHOLE = 1e-4  # a count is whole to this, also from samples in single precision
 _NO_ENERGY = 1e-60  # stands for zero until there has been another reading
-_NEARLY = 1 + SAME_READING
 
 
 @record
@@ -29,19 +29,26 @@ class Scale(NamedTuple):
     silence: FloatArray  # readings up to this count as zero
     step: FloatArray  # of the rounding near the floor, or 0
     seed: AnyArray  # from its own readings, so that no two sensors draw alike
-    floor: FloatArray  # the energy that has this step; NaN if all have
+    floor: FloatArray  # the energy that has this step, which grows with it; NaN if all have it
+    clamp: Clamp = Clamp(*np.full((3, 1), np.nan))
 
     @classmethod
     def plain(cls, shape: tuple[int, ...]) -> "Scale":
         """That of readings which have not been looked at yet."""
         zeros = np.zeros(shape)
         unknown = np.full(shape, np.nan)
-        return cls(unknown, zeros, zeros, zeros.astype(np.uint64), unknown)
+        return cls(
+            unknown,
+            zeros,
+            zeros,
+            zeros.astype(np.uint64),
+            unknown,
+            Clamp(unknown, unknown, unknown),
+        )
 
-    def shared(self, noise_gain: FloatArray) -> "Scale":
-        """The sum needs one sensor's dither, and the sensors share that as they share the noise."""
-        share = np.where(noise_gain > 0, np.minimum(noise_gain, 1), 1)
-        return self._replace(step=self.step * np.sqrt(share))
+    def shared(self, share: FloatArray) -> "Scale":
+        """The sum needs one sensor's dither, of which each adds its `share` of the noise."""
+        return self._replace(step=self.step * np.sqrt(np.minimum(share, 1)))
 
 
 def find_scale(
@@ -49,50 +56,62 @@ def find_scale(
     had_noise: BoolArray,
     had_silence: FloatArray,
     least_zeros: float = settings.MIN_ZERO_SHARE,
-    floor: FloatArray | float = np.nan,
 ) -> Scale:
     """Inspect the readings of sensors that may have had a floor above zero, or a `silence`.
 
     Zeros in less than the share `least_zeros` of the slots are lost samples.
-    Where bursts fill the slots, their step is scaled down to the energy of a known `floor`.
     """
     before, after = energies[..., :-1], energies[..., 1:]
-    rises = after > before * _NEARLY
+    rises = after > before * NEARLY
     recent = rises[..., -_SEED_SLOTS:]
     seed = (recent @ (1 << np.arange(recent.shape[-1])))[..., None].astype(np.uint64)
     values = filled(energies)
     latest = values[..., -1:] / np.maximum(values.mean(axis=-1, keepdims=True), 1e-300)
     seed = _mix(_mix(seed) + seed_of(latest))
 
-    n_ties = count(~rises & (before <= after * _NEARLY))
+    n_ties = count(~rises & (before <= after * NEARLY))
     is_coarse = (n_ties > settings.MIN_TIES * count(~np.isnan(energies)))[..., 0]
     zero = np.full(seed.shape, np.nan)
     silence = np.zeros(seed.shape)
     step = np.zeros(seed.shape)
-    floor = np.broadcast_to(floor, seed.shape)
+    floor = np.full(seed.shape, np.nan)
     if is_coarse.any():
-        earlier = had_noise[is_coarse], had_silence[is_coarse], floor[is_coarse]
+        earlier = had_noise[is_coarse], had_silence[is_coarse]
         found = _inspect_coarse(energies[is_coarse], *earlier, least_zeros)
-        zero[is_coarse], silence[is_coarse], step[is_coarse] = found
-    return Scale(zero, silence, step, seed, np.where(np.isnan(zero), floor, np.nan))
+        zero[is_coarse], silence[is_coarse], step[is_coarse], floor[is_coarse] = found
+    clamp = find_clamp(np.where(np.isnan(zero), energies, np.nan))
+    return Scale(zero, silence, step, seed, floor, clamp)
 
 
 def clean(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
-    """Readings with NaN for lost samples, and rounded ones spread over their step."""
+    """Readings with NaN for lost samples, and rounded or clamped ones spread over their cell."""
+    return dithered(as_read(energies, scale, first_slot), scale, first_slot)
+
+
+def as_read(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
+    """With NaN for lost samples, and an energy for each reading that is too low for the scale."""
     if np.count_nonzero(is_zero := energies <= scale.silence):
         energies = np.where(is_zero, scale.zero, energies)
-    if np.count_nonzero(scale.step):
-        slots = first_slot + np.arange(energies.shape[-1])
-        dither = settings.DITHER * special.ndtri(uniform(scale.seed, slots))
-        step = scale.step * _widening(energies, scale.floor)
-        energies = np.abs(energies + step * dither)
+    if np.count_nonzero(is_clamped := abs(energies - scale.clamp.energy) < SAME_READING * energies):
+        draws = uniform(~scale.seed, first_slot + np.arange(energies.shape[-1]))
+        energies = np.where(is_clamped, scale.clamp.draw(draws), energies)
     return energies
+
+
+def dithered(energies: FloatArray, scale: Scale, first_slot: int) -> FloatArray:
+    """Spread over their step. It is the same array if none is rounded."""
+    if not np.count_nonzero(scale.step):
+        return energies
+    slots = first_slot + np.arange(energies.shape[-1])
+    dither = scale.step * settings.DITHER * special.ndtri(uniform(scale.seed, slots))
+    in_decibels = energies * np.exp(dither / scale.floor)
+    return np.asarray(np.where(np.isnan(scale.floor), np.abs(energies + dither), in_decibels))
 
 
 def is_frozen(energies: FloatArray) -> BoolArray:
     """Whether a sensor has several readings, and all of them the same."""
     highest = np.fmax.reduce(energies, axis=-1, keepdims=True)
-    are_same = highest <= np.fmin.reduce(energies, axis=-1, keepdims=True) * _NEARLY
+    are_same = highest <= np.fmin.reduce(energies, axis=-1, keepdims=True) * NEARLY
     return np.asarray(are_same & (count(~np.isnan(energies)) >= MIN_VALUES))
 
 
@@ -113,31 +132,24 @@ def _mix(bits: AnyArray) -> AnyArray:
     return np.asarray(bits ^ (bits >> np.uint64(31)))
 
 
-def _widening(energies: FloatArray, floor: FloatArray) -> FloatArray:
-    """The step at these readings, over that at the floor."""
-    heights = energies / floor
-    return np.where(heights > settings.WIDER_STEPS_FROM, heights, 1.0)
-
-
 def _inspect_coarse(
     energies: FloatArray,
     had_noise: BoolArray,
     had_silence: FloatArray,
-    floor: FloatArray,
     least_zeros: float,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The first three fields of `Scale`, for sensors whose readings repeat."""
+) -> tuple[FloatArray, ...]:
+    """The `zero`, `silence`, `step` and `floor` of a `Scale`, for sensors whose readings repeat."""
     is_zero = energies == 0
     positive = np.where(is_zero, np.nan, energies)
     low, highest = np.split(quantiles(positive, [0.1, 1]), 2, axis=-1)
-    above = np.fmin.reduce(np.where(positive > low * _NEARLY, positive, np.nan), -1, keepdims=True)
-    below = np.fmax.reduce(np.where(positive * _NEARLY < low, positive, np.nan), -1, keepdims=True)
+    above = np.fmin.reduce(np.where(positive > low * NEARLY, positive, np.nan), -1, keepdims=True)
+    below = np.fmax.reduce(np.where(positive * NEARLY < low, positive, np.nan), -1, keepdims=True)
     gap = np.fmin(above - low, low - below)
     flickers = _flickers(energies, low) | _flickers(energies, above)
 
     flip = _flip(energies, low, gap, flickers)
     has_bursts = highest > settings.BURST_OVER_FLIPS * settings.CONVERTER_FLIPS * flip
-    silence = np.where(has_bursts, settings.CONVERTER_FLIPS * _NEARLY * flip, had_silence)
+    silence = np.where(has_bursts, settings.CONVERTER_FLIPS * NEARLY * flip, had_silence)
     n_over = count((energies > silence) & (energies <= 2 * silence))
     is_silent = (silence > 0) & (n_over < settings.MAX_OVER_SILENCE * count(energies <= silence))
 
@@ -146,7 +158,7 @@ def _inspect_coarse(
     recurs = count_stretches(is_zero) >= MIN_RECURRENCES
     zero_is_floor = (flip > 0) | is_silent | (is_common & (recurs | ~had_noise))
 
-    is_step = (gap <= settings.FINE_STEP * low) | ((gap <= low * _NEARLY) & flickers)
+    width, is_relative = find_step(positive, low, gap)
     # A logger that holds its readings repeats them too, but does not come back to them.
     is_low = np.abs(energies - low) < SAME_READING * low
     is_constant = count(is_low) > np.maximum(n_values / 4, MAX_SMOOTHING)
@@ -154,17 +166,21 @@ def _inspect_coarse(
     weakest = np.fmin.reduce(positive, axis=-1, keepdims=True, initial=np.inf)
     zero = np.where(np.isinf(weakest), _NO_ENERGY, weakest / 10 ** (settings.ZERO_DB / 10))
     zero = np.where(is_silent, silence, zero)
-    widening = _widening(low, floor)
     step = np.select(
-        [is_silent, zero_is_floor, is_rounded & is_step, is_rounded],
+        [is_silent, zero_is_floor, is_rounded & (width > 0), is_rounded],
         [
             settings.LEAST_STEP * zero,
             np.fmax(flip, settings.LEAST_STEP * zero),
-            gap / widening,
-            settings.LEAST_STEP * low / widening,
+            width,
+            settings.LEAST_STEP * low,
         ],
     )
-    return np.where(zero_is_floor, zero, np.nan), np.where(is_silent, silence, 0.0), step
+    return (
+        np.where(zero_is_floor, zero, np.nan),
+        np.where(is_silent, silence, 0.0),
+        step,
+        np.where(zero_is_floor | ((width > 0) & ~is_relative), np.nan, low),
+    )
 
 
 def _flip(

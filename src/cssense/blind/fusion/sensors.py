@@ -8,13 +8,12 @@ import numpy as np
 from cssense._base.arithmetic import ratio
 from cssense._base.results import changed
 from cssense._base.storing import record
-from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
-from cssense.blind.fusion import screening, settings
-from cssense.blind.fusion.message import MOST_FLOORS, SENDER, Constants, Heard, Votes
+from cssense._base.types import AnyArray, BoolArray, FloatArray
+from cssense.blind.fusion import settings, users
+from cssense.blind.fusion.ears import PLAIN_ROOT, Ears, listen
+from cssense.blind.fusion.message import JUMP, MOST_FLOORS, SENDER, Constants, Heard, Votes
 from cssense.blind.fusion.noise import (
     Idle,
-    Loudness,
-    find_loudness,
     lag_behind,
     latest,
     mean_root,
@@ -22,19 +21,17 @@ from cssense.blind.fusion.noise import (
     rounding_noise,
     spread_of,
 )
-from cssense.blind.fusion.readings import Scale, clean, find_scale, is_frozen
+from cssense.blind.fusion.profile import Evidence, Profile, relearn
+from cssense.blind.fusion.readings import Scale, as_read, clean, dithered, find_scale
 from cssense.blind.fusion.screening import SOUND
-from cssense.blind.fusion.weights import (
-    by_chance,
-    given_spread,
-    is_masked,
-    measure_rise,
-    relative_noise,
-    renew_rise,
-)
-from cssense.blind.robust import count, filled, last_slots, weighted_mean
+from cssense.blind.fusion.votes import Others, bounds_of, others_of
+from cssense.blind.fusion.weights import by_chance, changes_of, given_spread
+from cssense.blind.robust import as_rows, count, filled, last_slots, weighted_mean
 from cssense.blind.rows import where_rows
-from cssense.blind.series.settings import KNOWN_SLOTS, MIN_IDLE_SHARE, MIN_VALUES
+from cssense.blind.series.limits import Falls, judge
+from cssense.blind.series.model import copy_of
+from cssense.blind.series.refit import Hints
+from cssense.blind.series.settings import MIN_IDLE_SHARE, MIN_VALUES
 from cssense.network import Average
 
 
@@ -48,6 +45,7 @@ class SensorOptions(NamedTuple):
     screening: bool = True
     least_idle: float = MIN_IDLE_SHARE
     least_zeros: float = settings.MIN_ZERO_SHARE
+    reach_db: float = 0.0  # of a step of the floor
 
 
 class Renewal(NamedTuple):
@@ -56,19 +54,16 @@ class Renewal(NamedTuple):
     moved: FloatArray  # The new floors divide its roots by this.
     is_obsolete: BoolArray  # Its slots are to be forgotten,
     was_undithered: BoolArray  # and here its floor too, which may be one step of the noise.
+    new_dither: FloatArray  # its deviation in the series, over the floor
 
 
-class _Seen(NamedTuple):
-    """The remembered slots, as a sensor learns from them."""
+class Fused(NamedTuple):
+    """What some slots gave."""
 
-    energies: FloatArray
-    roots: FloatArray
-    loudness: Loudness
-    votes: Votes
     heard: Heard
-    usual: Constants
-    busy: FloatArray
-    idle: FloatArray
+    is_common: BoolArray  # by series: two sensors or more have just jumped together
+    is_plain: BoolArray  # by sensor: its own reading
+    is_unknown: BoolArray  # and its own floor, if the others cannot do without it
 
 
 @record
@@ -82,21 +77,23 @@ class Sensors:
     memory: int
     options: SensorOptions
     scale: Scale
-    far: FloatArray  # the root beyond which a reading is far
+    ears: Ears
+    profile: Profile
+    leads: BoolArray  # It has most of the weight, so the others cannot decide without it.
+    spared: FloatArray  # the share of its variance that is dither which other sensors add
     idle: Idle
-    noise: FloatArray
     floor: FloatArray  # the root that it divides by
     given_floor: FloatArray  # the root that a given mean stands for
     moved: FloatArray  # what all changes of floors have divided the series by
-    rise: FloatArray
     weight: FloatArray
-    voting: screening.Voting
+    is_settled: BoolArray  # Its profile and its floor are steady.
+    # What moves on with each slot.
+    falls: Falls
     vote_means: FloatArray
-    agreement: screening.Agreement
-    fault: IntArray
-    constants: Constants
-    is_settled: BoolArray  # It takes part, is not suspect, and has a steady rise and floor.
-    senders: AnyArray  # what `write` needs of all that
+    jumps: AnyArray  # of `JUMP`, for each series
+    # What the kernels need of all that.
+    senders: AnyArray
+    limits: FloatArray
     n_slots: int = 0
     n_new: int = 0  # since it last learnt
     # The remembered slots, in parts.
@@ -105,56 +102,91 @@ class Sensors:
     heard: tuple[FloatArray, ...] = ()  # those of `Heard`
 
     @classmethod
-    def at_first(cls, shape: tuple[int, ...], memory: int, options: SensorOptions) -> "Sensors":
+    def at_first(
+        cls, shape: tuple[int, ...], n_series: int, memory: int, options: SensorOptions
+    ) -> "Sensors":
         """Before any slot. `shape` is that of a column."""
         zeros = np.zeros(shape)
         unknown = np.full(shape, np.nan)
-        no = np.zeros(shape, bool)
         noise = zeros + (1 if options.dof is None else spread_of(options.dof))
         given_floor = zeros + 1 if options.dof is None else mean_root(noise)
+        is_known = options.mean and options.dof is not None
         return cls(
             memory,
             options,
             scale=Scale.plain(shape),
-            far=zeros + np.inf,
+            ears=Ears.at_first(given_floor, noise) if is_known else Ears.at_first(unknown, unknown),
+            profile=Profile.at_first(noise),
+            leads=zeros == 0,
+            spared=zeros,
             idle=Idle(unknown, unknown, unknown, zeros),
-            noise=noise,
             floor=given_floor if options.mean else unknown,
             given_floor=given_floor,
             moved=np.ones(1),
-            rise=zeros + 1,
-            weight=(1 if options.mean else settings.LEAST_WEIGHT) / noise,
-            voting=screening.Voting(zeros, zeros, zeros, zeros),
+            weight=(settings.MIN_RISE if options.mean else settings.LEAST_WEIGHT) / noise,
+            is_settled=zeros > 0,
+            falls=Falls.none(zeros.size),
             vote_means=zeros.ravel(),
-            agreement=screening.Agreement(no, no, no, no, no),
-            fault=np.full(shape, SOUND),
-            constants=Constants(*[zeros] * len(Constants._fields)),
-            is_settled=no,
+            jumps=np.zeros(n_series, JUMP),
             senders=np.empty(0, SENDER),
-        )._with_senders()
+            limits=np.empty(0),
+        ).ready()
 
-    def fuse(self, energies: FloatArray, average: Average) -> tuple["Sensors", Heard]:
+    def fuse(self, energies: FloatArray, average: Average) -> tuple["Sensors", Fused]:
         """Send the next slots. Also gives what each sensor hears."""
-        from cssense.blind.fusion.kernels import write
+        from cssense.blind.fusion.kernels import find_common, write
 
         shape = energies.shape
-        roots = np.cbrt(clean(energies, self.scale, self.n_slots), order="C")
+        read = as_read(energies, self.scale, self.n_slots)
+        spread = dithered(read, self.scale, self.n_slots)
+        roots = np.cbrt(spread, order="C")
         sensors = self._with_first_floors(roots)
         rows = roots.reshape(-1, shape[-1])
-        sent, votes, vote_means = write(rows, sensors.senders, self.vote_means, self.n_slots)
+        undithered = rows if spread is read else as_rows(np.cbrt(read))
+        p_values, is_unknown, falls = judge(undithered, self.limits, self.falls)
+        sent, votes, vote_means = write(
+            rows, p_values, is_unknown, sensors.senders, self.vote_means, self.n_slots
+        )
         # The series model learns a steady network's noise gain, unless it is told the noise.
         needs_gain = average.can_change or self.options.dof is not None
         heard = _exchange(sent.reshape(-1, *shape), average, needs_gain=needs_gain)
+        jumps = copy_of(self.jumps)
+        series = heard.reshape(len(heard), len(jumps), -1)
+        fused, _, _, levels, signed, _, changes, seams = series
+        seams[:, 0] = self.n_new == 0
+        changes[:], is_common = find_common(levels, signed, fused > PLAIN_ROOT, seams, jumps)
         sensors = changed(
             sensors,
+            jumps=jumps,
             vote_means=vote_means,
+            falls=falls,
             n_slots=self.n_slots + shape[-1],
             n_new=self.n_new + shape[-1],
             own=(*self.own, energies.copy()),
             votes=(*self.votes, votes),
             heard=(*self.heard, heard),
         )
-        return sensors, Heard(*heard)
+        return sensors, Fused(
+            Heard(*heard),
+            is_common,
+            p_values.reshape(shape) < 1,
+            is_unknown.reshape(shape) & self.leads,
+        )
+
+    def forgetting(self, slots: BoolArray) -> "Sensors":
+        """Without the readings of these remembered slots of each series."""
+        heard = Heard(*last_slots(self.heard, self.memory))
+        heard = heard._replace(roots=np.where(slots, np.nan, heard.roots))
+        return changed(
+            self, own=(np.where(slots, np.nan, self.energies),), heard=(np.array(heard),)
+        )
+
+    def rewound(self) -> "Sensors":
+        """Ready to go through the same slots again."""
+        falls = Falls.none(self.floor.size)
+        return changed(
+            self, falls=falls, vote_means=0 * self.vote_means, jumps=np.zeros_like(self.jumps)
+        )
 
     def _with_first_floors(self, roots: FloatArray) -> "Sensors":
         """A sensor that has no floor yet takes its first reading."""
@@ -162,84 +194,121 @@ class Sensors:
         if not (np.count_nonzero(lacks_floor) and np.count_nonzero(lacks_floor & (roots >= 0))):
             return self
         first = np.take_along_axis(roots, np.argmax(roots > 0, axis=-1, keepdims=True), -1)
-        return changed(self, floor=np.where(lacks_floor, first, self.floor))._with_senders()
+        return changed(self, floor=np.where(lacks_floor, first, self.floor)).ready()
 
     @property
     def energies(self) -> FloatArray:
         """Those that are remembered."""
         return last_slots(self.own, self.memory)
 
+    @property
+    def usual(self) -> Constants:
+        """The network's average of each constant, since the sensors last learnt."""
+        n_new = min(self.n_new, self.memory)
+        constants = last_slots([Heard(*part).constants for part in self.heard], n_new)
+        return Constants.heard(constants, self.n_slots + np.arange(-n_new, 0))
+
+    @property
+    def hints(self) -> Hints:
+        """What their constants say of each series."""
+        usual = self.usual
+        one_sensor = usual.gain * usual.takes_part
+        # A strong burst's edge is a common jump too, and says nothing of weak signals.
+        is_calm = self.jumps["n_calm"] >= min(2 * self.memory, self.n_slots)
+        have_jumped = (usual.jumps > settings.TWO_SENSORS * one_sensor).ravel() & is_calm
+        hear_nothing = usual.rise < settings.FLICKER_RISE * usual.takes_part
+        is_rounded = ((usual.rounds > one_sensor / 2) & hear_nothing).ravel()
+        return Hints(np.zeros((len(is_calm), 1)), np.zeros_like(is_calm), is_rounded, have_jumped)
+
     def hear_different_users(self) -> bool:
-        """By the remembered votes, which only a place that has all sensors' rows can compare."""
-        *rows, _ = self.fault.shape
+        """By the remembered readings, which only a place that has all sensors' rows can compare."""
+        *rows, _ = self.floor.shape
         if rows[-1] < 4 or min(self.n_slots, self.memory) < settings.LEAST_COMPARED_SLOTS:
             return False
-        votes = Votes(*last_slots(self.votes, self.memory)).all
-        is_read = ~np.isnan(self.energies)
-        return screening.hear_different_users(votes.reshape(*rows, -1), is_read.reshape(*rows, -1))
+        roots = np.cbrt(self.energies)
+        votes = changes_of(np.clip(roots, *bounds_of(self.ears)))
+        is_read = ~np.isnan(roots)
+        return users.hear_different_users(votes.reshape(*rows, -1), is_read.reshape(*rows, -1))
 
-    def _with_senders(self) -> "Sensors":
-        senders = np.empty(self.fault.shape, SENDER)
+    def ready(self) -> "Sensors":
+        """With what the kernels need of its other fields."""
+        profile = self.profile
+        senders = np.empty(self.floor.shape, SENDER)
         senders["floor"] = self.floor
         senders["weight"] = self.weight
-        senders["noise"] = self.noise
-        senders["is_sound"] = self.fault == SOUND
+        senders["noise"] = profile.noise * np.sqrt(1 - self.spared)
+        senders["is_sound"] = profile.fault == SOUND
         senders["seed"] = self.scale.seed
-        senders["constants"] = np.stack(self.constants, axis=-1)
-        for name, column in self.voting._asdict().items():
+        senders["constants"] = np.stack(profile.constants, axis=-1)
+        for name, column in profile.voting._asdict().items():
             senders[name] = column
-        return changed(self, senders=senders.ravel())
+        return changed(
+            self,
+            senders=senders.ravel(),
+            limits=self.ears.limits(self.options.reach_db, self.floor),
+        )
 
     def learn(
-        self, busy: FloatArray, two_states: BoolArray, is_given: BoolArray, is_refitted: BoolArray
+        self, busy: FloatArray, switches: BoolArray, is_given: BoolArray, is_refitted: BoolArray
     ) -> tuple["Sensors", Renewal]:
         """Learn from the remembered slots, which were `busy` with that probability.
 
         All sensors follow their floors, and those whose series `is_refitted` learn the rest again.
-        Where the floor `is_given`, it stays within that.
+        Where the floor `is_given`, it stays within that. Where the series `switches` beyond doubt,
+        a gain may have risen.
         """
         energies = self.energies
+        n_remembered = energies.shape[-1]
+        falls, waits, are_stale = self.falls.reviewed(self.ears.is_firm.ravel(), n_remembered)
+        waits = waits.reshape(self.floor.shape)
+        energies = np.where(are_stale.reshape(energies.shape), np.nan, energies)
         votes = last_slots(self.votes, self.memory)
         heard = Heard(*last_slots(self.heard, self.memory))
-        slots = self.n_slots + np.arange(-energies.shape[-1], 0)
-        usual = Constants.heard(heard.constants[..., -self.n_new :], slots[-self.n_new :])
-        idle = (1 - busy) * ~np.isnan(heard.roots)
-        learns_all = np.broadcast_to(is_refitted, self.fault.shape)[..., 0]
+        slots = self.n_slots + np.arange(-n_remembered, 0)
+        usual = self.usual
 
-        new = self
-        if learns_all.any():
-            new, loudness = new._inspect_readings(learns_all, energies, slots[0], usual)
+        new = changed(self, falls=falls)
+        if (rows := (is_refitted & ~waits)[..., 0]).any():
+            is_all_busy = (busy == 1).all(axis=-1, keepdims=True)
+            others = others_of(Votes(*votes.reshape(-1, *energies.shape)), heard)
+            new = new._renewed(
+                rows, **new._relearnt(energies, others, usual, switches, is_all_busy)
+            )
+        is_heard = ~np.isnan(heard.roots)
+        idle = (1 - busy) * (is_heard & (heard.plain == 1))
+        recent = latest(idle) * (count(idle) >= self.options.least_idle * count(is_heard))
         roots = np.cbrt(clean(energies, new.scale, slots[0]))
-        has_floor = count(idle) >= self.options.least_idle * count(~np.isnan(heard.roots))
-        recent = latest(idle) * has_floor
-        new = changed(new, idle=measure_idle(roots, new.far, recent, new.scale.step, self.idle))
+        new = changed(new, idle=measure_idle(roots, new.ears.far, recent, new.scale, self.idle))
         new, moved = new._move_floors(heard.roots, recent, filled(usual.noise), is_given)
-        if learns_all.any():
-            own_votes = Votes(*votes.reshape(-1, *energies.shape))
-            seen = _Seen(energies, roots, loudness, own_votes, heard, usual, busy, idle)
-            new = new._weighed(learns_all, seen, two_states, is_given)
 
+        profile = new.profile
+        has_floor = (profile.constants.takes_part > 0) & (new.idle.n_slots > 0)
+        counts = has_floor | (is_given & (profile.fault == SOUND))
+        weight = np.where(counts, profile.rise, settings.LEAST_WEIGHT) / profile.noise
         # The noise of a sensor that has fallen silent would stand out of all later readings.
         fell_silent = (new.scale.silence > 0) & (self.scale.silence == 0)
-        begins_dither = new._begins_dither(self.scale, usual.noise_gain)
-        was_undithered = _in_any_sensor(begins_dither, moved.shape)
-        is_obsolete = _in_any_sensor(fell_silent, moved.shape) | was_undithered
+        begins_dither = new._begins_dither(self.scale, usual.gain)
+        dither = filled(rounding_noise(new.scale, new.ears.floor) * np.sqrt(usual.gain))
+        new_dither = _largest_of_sensors(begins_dither * dither, moved.shape)
+        was_undithered = new_dither > 0
+        is_obsolete = _largest_of_sensors(fell_silent, moved.shape) | was_undithered
         fused = np.where(is_obsolete, np.nan, heard.roots / moved)
         new = changed(
             new,
-            is_settled=new.is_settled & ~lag_behind(heard.roots, recent),
+            weight=weight,
+            is_settled=profile.is_settled & has_floor & ~lag_behind(heard.roots, recent),
             n_new=0,
             own=(energies,),
             votes=(votes,),
             heard=(np.array(heard._replace(roots=fused)),),
         )
-        return new._with_senders(), Renewal(moved, is_obsolete, was_undithered)
+        return new.ready(), Renewal(moved, is_obsolete, was_undithered, new_dither)
 
     def _begins_dither(self, last: Scale, noise_gain: FloatArray) -> BoolArray:
         """Whether a sensor has only now found a rounding that shows in the fused series."""
 
         def share_of_noise(scale: Scale) -> FloatArray:
-            own_share = rounding_noise(scale.step, self.idle.mean) / self.idle.noise
+            own_share = rounding_noise(scale, self.ears.floor) / self.ears.noise
             return np.asarray(own_share * np.sqrt(noise_gain))
 
         had_none = share_of_noise(last) < settings.NO_ROUNDING
@@ -254,65 +323,47 @@ class Sensors:
             },
         )
 
-    def _inspect_readings(
-        self, rows: BoolArray, energies: FloatArray, first_slot: int, usual: Constants
-    ) -> tuple["Sensors", Loudness]:
-        """Learn how to take the readings, and their noise."""
-        had_noise = self.options.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
-        floor = self.idle.mean**3
-        scale = find_scale(energies, had_noise, self.scale.silence, self.options.least_zeros, floor)
+    def _relearnt(
+        self,
+        energies: FloatArray,
+        others: Others,
+        usual: Constants,
+        switches: BoolArray,
+        is_all_busy: BoolArray,
+    ) -> dict[str, Any]:
+        """The fields that a sensor learns without labels."""
+        options = self.options
+        had_noise = options.mean | ((self.idle.n_slots > 0) & np.isnan(self.scale.zero))
+        scale = find_scale(energies, had_noise, self.scale.silence, options.least_zeros)
         # Seen alone, its readings need the whole dither.
-        roots = np.cbrt(clean(energies, scale, first_slot))
-        loudness = find_loudness(roots)
-        spread = np.fmin(loudness.noise, self.idle.noise)
-        noise = self.noise
-        if self.options.dof is None:
-            noise = relative_noise(self.idle.noise, self.idle.n_slots, usual.noise)
-        else:
-            spread = given_spread(self.noise, spread, count(~np.isnan(roots)))
-        scale = scale.shared(usual.noise_gain)
-        root = mean_root(spread)
-        new = self._renewed(rows, scale=scale, far=loudness.far, noise=noise, given_floor=root)
-        return new, loudness
-
-    def _weighed(
-        self, rows: BoolArray, seen: _Seen, two_states: BoolArray, is_given: BoolArray
-    ) -> "Sensors":
-        """Learn whether to take part, and with what weight."""
-        energies, roots, loudness, votes, heard, usual, busy, idle = seen
-        is_far = roots > self.far
-        agreement = self.agreement
-        fault = self.fault
-        voting, evidence = screening.find_voting(roots, agreement.is_related)
-        hears = (evidence > 0) | agreement.is_related | screening.is_loud(loudness.excess)
-        is_stuck = is_frozen(energies) & self.options.screening
-        if self.options.screening and energies.shape[-1] >= KNOWN_SLOTS:
-            halves = screening.without_own(votes.cast, *heard.halves(votes.is_first > 0))
-            agreement = screening.compare(votes.all, loudness.excess, hears, halves, agreement)
-            fault = screening.name_faults(agreement, usual.agrees, is_far)
-            fault = np.where(is_stuck & two_states, screening.STUCK, fault)
-        is_sound = (fault == SOUND) & ~is_stuck
-        takes_part = is_sound & (self.idle.n_slots > 0)
-        screened = self._renewed(rows, voting=voting, agreement=agreement, fault=fault)
-
-        own_rise = measure_rise((roots / self.floor - 1) / self.idle.noise, busy)
-        rise, own_rise = renew_rise(own_rise, usual, self.rise, two_states, evidence)
-        is_missed = is_masked(is_far, idle) & ~agreement.others_hear
-        raised = np.maximum(rise, is_missed * np.where(two_states, 1, settings.MAX_RISE))
-        has_weight = takes_part | (is_sound & is_given)
-        constants = Constants(
-            takes_part=1.0 * takes_part,
-            log_noise=takes_part * filled(np.log(self.idle.noise)),
-            rise=takes_part * own_rise.height,
-            rise_variance=takes_part * own_rise.error**2,
-            agrees=np.where(agreement.is_suspect, -1.0, hears),
-            noise_gain=np.ones(takes_part.shape),
+        roots = np.cbrt(clean(energies, scale, self.n_slots - energies.shape[-1]))
+        is_new_gain = switches & self.profile.agreement.hears
+        ears = listen(roots, self.ears, self.memory, is_new_gain, options.least_idle)
+        seen = Evidence(
+            energies, scale, roots, ears, others, usual, self.n_new / self.memory, is_all_busy
         )
-        weight = np.where(has_weight, raised, settings.LEAST_WEIGHT) / self.noise
-        is_settled = takes_part & ~agreement.is_suspect & ~own_rise.changes
-        return screened._renewed(
-            rows, rise=rise, weight=weight, constants=constants, is_settled=is_settled
-        )
+        knows_noise = options.dof is not None
+        profile = relearn(self.profile, seen, knows_noise=knows_noise, screens=options.screening)
+
+        spread = np.fmin(ears.noise, self.idle.noise)
+        if knows_noise:
+            spread = given_spread(profile.noise, spread, count(~np.isnan(roots)))
+        # The others' rises are those of the last refit, and so is the one that it is held against.
+        usual_square = np.maximum(ratio(usual.rise_square, usual.takes_part), settings.MIN_RISE**2)
+        standing = np.maximum(profile.rise, self.profile.rise) ** 2 / usual_square
+        share = np.minimum(usual.gain * np.maximum(standing, 1), 1)
+        dither = settings.DITHER * np.sqrt(12) * rounding_noise(scale, ears.floor) / ears.noise
+        spared = filled((1 - share) * np.minimum(dither, 1) ** 2) * (not knows_noise)
+        scale = scale.shared(share)
+        given_floor = mean_root(filled(spread))
+        return {
+            "scale": scale,
+            "ears": ears,
+            "profile": profile,
+            "given_floor": given_floor,
+            "leads": share > 0.5,
+            "spared": spared,
+        }
 
     def _move_floors(
         self, fused: FloatArray, idle: FloatArray, noise: FloatArray, is_given: BoolArray
@@ -340,9 +391,9 @@ class Sensors:
         return changed(self, floor=floor, moved=self.moved * moved), moved
 
 
-def _in_any_sensor(holds: BoolArray, shape: tuple[int, ...]) -> BoolArray:
-    """For series in columns of this `shape`: whether it `holds` for a sensor that follows them."""
-    return np.asarray(holds.reshape(*shape[:-1], -1).any(axis=-1, keepdims=True))
+def _largest_of_sensors(values: AnyArray, shape: tuple[int, ...]) -> AnyArray:
+    """For series in columns of this `shape`: the largest of the sensors that follow each."""
+    return np.asarray(values.reshape(*shape[:-1], -1).max(axis=-1, keepdims=True))
 
 
 def _exchange(sent: FloatArray, average: Average, *, needs_gain: bool) -> FloatArray:

@@ -15,6 +15,7 @@ _GAUSSIAN_PEAK = 1 / math.sqrt(2 * math.pi)
 _Z_END = float(Z_GRID[-1])
 _N_POINTS = len(Z_GRID)
 _NEAR_THRESHOLD = int(np.searchsorted(Z_GRID, settings.NOMINAL_STRENGTH))
+_MAX_FALL = max(settings.MARGINS_DB)
 _LEAST = 1e-40  # of any density, which keeps products out of the slow subnormal range
 
 
@@ -58,11 +59,15 @@ def reset(belief: Any, model: Any) -> None:
 @inlined
 def _follow_steps(belief: Any, model: Any, level: float, offset: float, z: float) -> None:
     """Page's CUSUM, upwards and downwards. At its limit, the floor moves to the run's mean."""
+    # A fall is never a signal.
+    max_fall = max(
+        model.max_step, _MAX_FALL * (model.most_floor == math.inf and model.max_step >= 0)
+    )
     for side in range(2):
         sign = 1 - 2 * side
         cusum = belief.cusum[side]
         cusum += min(sign * z - settings.CUSUM_SLACK, settings.CUSUM_MOST) / model.smoothing
-        goes_on = cusum > 0 and sign * offset < model.max_step
+        goes_on = cusum > 0 and sign * offset < (max_fall if side else model.max_step)
         belief.cusum[side] = cusum * goes_on
         belief.run_slots[side] = (belief.run_slots[side] + 1) * goes_on
         belief.run_levels[side] = (belief.run_levels[side] + level) * goes_on

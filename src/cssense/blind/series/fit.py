@@ -44,6 +44,7 @@ def fit(
     found: Survey,
     blank: AnyArray,
     options: SeriesOptions,
+    freedom: starts.Freedom,
     last: tuple[AnyArray, FloatArray] | None = None,
 ) -> Fit:
     """Fill in the `blank` models by EM. `last` is an earlier `with_weak` and its P(busy)."""
@@ -51,7 +52,7 @@ def fit(
 
     is_fresh = np.cumsum(~np.isnan(series.levels), axis=1) % found.smoothing == 0
     series = series._replace(levels=np.where(is_fresh, series.levels, np.nan))
-    models = starts.first_models(blank, series, options, last)
+    models = starts.first_models(blank, series, options, freedom, last)
     penalised = np.empty(models.shape)
     sums = np.zeros(models.shape, SUMS)
     improve(*series, models, penalised, sums)
@@ -59,8 +60,8 @@ def fit(
 
     best = np.arange(len(models)), 1 + np.argmax(penalised[:, 1:], axis=1)
     gain = penalised[best] - penalised[:, 0]
-    is_likelier = gain > _needed_gain(models[best], sums[best])
-    is_weak = is_likelier & _is_no_step(models[best], sums[best], options)
+    is_likelier = gain > _needed_gain(models[best], sums[best], freedom.may_flicker)
+    is_weak = is_likelier & (~freedom.may_rise | _is_no_step(models[best], sums[best], options))
     has_bursts = np.asarray(np.isposinf(series.levels).any(axis=1))
     return Fit(
         model=where_rows(is_weak, models[best], _expecting_bursts(models[:, 0], blank, has_bursts)),
@@ -85,11 +86,12 @@ def first_fit(blank: AnyArray, uncertainty_db: float) -> Fit:
     return Fit(models, models, no, no, no, np.zeros(len(blank)))
 
 
-def _needed_gain(models: AnyArray, sums: AnyArray) -> FloatArray:
+def _needed_gain(models: AnyArray, sums: AnyArray, may_flicker: BoolArray) -> FloatArray:
     """More than chance gives, and than a second state could take from a skewed noise."""
     has_memory = np.abs(models["alpha"] + models["beta"] - 1) > settings.MIN_MEMORY
     is_steady = models["shares"][:, STEADY] > 0.5
-    has_level = is_steady & (models["strength"] > settings.LEVEL_STRENGTH * models["noise"])
+    least = np.where(may_flicker, settings.ROUNDED_STRENGTH, settings.LEVEL_STRENGTH)
+    has_level = is_steady & (models["strength"] > least * models["noise"])
     misfit = np.where(has_memory | has_level, settings.MISFIT, settings.MISFIT_WITHOUT_PATTERN)
     n_rarer = np.minimum(sums["n_idle"], sums["n_busy"] - sums["slots"][:, FAR_KIND])
     return np.asarray(settings.MIN_GAIN + misfit * n_rarer)

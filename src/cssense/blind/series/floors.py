@@ -33,7 +33,7 @@ def grow_from_below(ordered: FloatArray, least_share: float) -> FloatArray:
             mean += distance / (n_taken + 1)
             square += distance * (values[index] - mean)
             deviation = math.sqrt(square / max(n_taken, 1))
-            deviation *= 1 + (settings.FEW_VALUES / (n_taken + 1)) ** 2
+            deviation *= 1 + (settings.GAP_VALUES / (n_taken + 1)) ** 2
             found[0, row] = mean
             found[1, row] = deviation
     return found

@@ -52,7 +52,7 @@ MODEL = _record(
     "wander_kept",  # its correlation from one slot to the next
     "first_wander",  # its value before the first slot,
     "first_variance",  # and the variance of that
-    "max_step",  # the largest lasting change that is a step of the floor
+    "max_step",  # the largest lasting rise that is a step of the floor; if negative, no fall is
     "noise",  # standard deviation
     "known_noise",  # what is known of it beforehand,
     "known_slots",  # how many slots that is worth,

@@ -5,16 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
 from cssense._base.types import AnyArray, BoolArray, FloatArray, IntArray
 from cssense.blind.robust import count, mean_of, weighted_mean
 from cssense.blind.rows import where_rows
 from cssense.blind.series import settings
 from cssense.blind.series.fit import Fit, first_fit, fit
+from cssense.blind.series.limits import limits_of
 from cssense.blind.series.model import DB_PER_ROOT, Series, copy_of, level_of
 from cssense.blind.series.passes import Pass, smooth
 from cssense.blind.series.rule import Rule, make_rule
-from cssense.blind.series.survey import SeriesOptions, Survey, survey, switches_sharply
+from cssense.blind.series.starts import Freedom
+from cssense.blind.series.survey import SeriesOptions, Survey, survey
 
 
 class Floor(IntEnum):
@@ -52,6 +55,7 @@ class Learnt(NamedTuple):
     given_root: FloatArray
     usual_variance: FloatArray
     since_weak: FloatArray  # slots since a fit found a weak signal
+    since_common: FloatArray  # slots since two sensors jumped together
     survey: Survey
     fit: Fit
     belief: AnyArray
@@ -73,11 +77,23 @@ class Learnt(NamedTuple):
             given_root=ones,
             usual_variance=ones / DB_PER_ROOT**2,  # that of a noise of 1 dB
             since_weak=np.full(n_series, np.inf),
+            since_common=np.full(n_series, np.inf),
             survey=found,
             fit=first,
             belief=seen.belief,
             rule=make_rule(first.model, first.is_weak, seen),
         )
+
+    @property
+    def is_firm(self) -> BoolArray:
+        """Whether the floor outlasts a burst."""
+        return np.asarray((self.floor == Floor.LEARNT) | (self.floor == Floor.HELD))
+
+    def limits(self, options: SeriesOptions) -> FloatArray:
+        """Those of the plain tests, for the present floor."""
+        root = 1 + (self.belief["floor"] + self.belief["wander"])[:, None] / DB_PER_ROOT
+        noise = ratio(self.fit.model["noise"][:, None], DB_PER_ROOT * root, np.nan)
+        return limits_of(self.survey.reference * root, noise, options.reach_db)
 
     def height(self, root: FloatArray) -> FloatArray:
         """The level of a column of roots, over the present floor."""
@@ -85,12 +101,20 @@ class Learnt(NamedTuple):
         return np.asarray(level - self.belief["floor"] - self.belief["wander"])
 
 
+class Hints(NamedTuple):
+    """What the sensors say of each series."""
+
+    least_margin: FloatArray  # a column
+    is_steady: BoolArray  # Its floor does not wander.
+    is_rounded: BoolArray
+    have_jumped: BoolArray  # Two of them have found a common jump.
+
+
 class Refitted(NamedTuple):
     """The outcome of a refit."""
 
     learnt: Learnt
     busy: FloatArray  # the new P(busy) of the remembered slots
-    may_hide_signal: bool  # A margin that it chose covers a level that switches.
 
 
 class Refit(NamedTuple):
@@ -102,8 +126,9 @@ class Refit(NamedTuple):
     memory: int
     options: SeriesOptions
     given: Given
+    hints: Hints
 
-    def run(self, least_margin: FloatArray | None) -> Refitted:
+    def run(self) -> Refitted:
         """Fit all series again, and keep the old model of those whose floor is hidden."""
         old = self.old
         roots, variances, labels, _ = self.past
@@ -112,12 +137,11 @@ class Refit(NamedTuple):
         usual = np.exp(weighted_mean(np.log(variances[recent]), present[recent], np.nan))
         usual = np.where(np.isnan(usual), old.usual_variance, usual)
         found = survey(roots, self.options)
-        if least_margin is not None:
-            found = found._replace(margin=np.maximum(found.margin, least_margin))
+        found = found._replace(margin=np.maximum(found.margin, self.hints.least_margin))
         series = found.series(roots, variances / usual)
         new, seen, is_given = self._fit(series, found, usual)
 
-        was_firm = (old.floor == Floor.LEARNT) | (old.floor == Floor.HELD)
+        was_firm = old.is_firm
         is_covered = self._is_covered(found, np.where(present, labels, np.nan))
         is_hidden = was_firm & (is_covered | self._is_long_burst(new, seen, found))
         adopts = ~is_hidden & (count(present)[:, 0] >= settings.MIN_VALUES)
@@ -132,17 +156,22 @@ class Refit(NamedTuple):
         return Refitted(
             self._adopted(adopts, new, found, seen, usual)._replace(floor=floor),
             np.where(adopts[:, None], seen.slots["busy"], labels),
-            self._may_hide_signal(series, found),
         )
 
     @property
     def _recent(self) -> tuple[slice, slice]:
         return np.s_[:, -self.n_new :]
 
+    @property
+    def _is_common(self) -> BoolArray:
+        """Whether two sensors have jumped together of late, so that a rise is their signal."""
+        return self.old.since_common <= settings.COMMON_SIGNAL_MEMORIES * self.memory
+
     def _fit(self, series: Series, found: Survey, usual: FloatArray) -> tuple[Fit, Pass, BoolArray]:
         """The best fit, its pass over the `series`, and where a given floor still stands."""
         old = self.old
         is_given = old.floor == Floor.GIVEN
+        freedom = Freedom(~self._is_common, ~self.hints.is_steady, self.hints.is_rounded)
         last = old.fit.with_weak, self.past.busy
         blank = found.blank_models()
         if self.given.noise:  # The reference may be the level of a burst.
@@ -150,14 +179,14 @@ class Refit(NamedTuple):
             blank["known_noise"] = np.nan_to_num(DB_PER_ROOT * np.sqrt(usual) * floor, nan=1)[:, 0]
             blank["known_slots"] = settings.KNOWN_SLOTS
         if not is_given.any():
-            free = fit(series, found, blank, self.options, last)
+            free = fit(series, found, blank, self.options, freedom, last)
             return free, smooth(series, free.model), is_given
 
         steady = self.options._replace(wander_db=0)
         on_floor = _on_given_floor(blank, found, old.given_root, self.given)
-        best = fit(series, found, on_floor, steady, last)
+        best = fit(series, found, on_floor, steady, freedom, last)
         if not is_given.all() or self.past.busy.shape[1] >= settings.KNOWN_SLOTS:
-            free = fit(series, found, blank, self.options, last)
+            free = fit(series, found, blank, self.options, freedom, last)
             seen = smooth(series, free.model)
             height = seen.last_floor - found.levels(old.given_root)[:, 0]
             noise = np.minimum(best.model["noise"], free.model["noise"])
@@ -191,7 +220,12 @@ class Refit(NamedTuple):
         height = self.old.height(found.reference * (1 + seen.last_floor[:, None] / DB_PER_ROOT))
         is_no_step = height > np.where(model["margin"] > 0, model["margin"], self.options.max_step)
         is_like_signal = np.abs(height - model["strength"]) < model["strength"] / 2
-        is_burst = is_no_step | (self.old.fit.is_weak & is_like_signal)
+        is_common = self._is_common & (model["margin"] < 0)
+        is_burst = (
+            is_no_step
+            | (is_common & (height > model["noise"]))
+            | (self.old.fit.is_weak & is_like_signal)
+        )
         return np.asarray(was_busy & is_burst & ~_switches(new, seen))
 
     def _adopted(
@@ -201,7 +235,8 @@ class Refit(NamedTuple):
         old = self.old._replace(since_weak=np.where(new.is_weak, 0, self.old.since_weak))
         expects_weak = old.since_weak <= settings.WEAK_SIGNAL_MEMORIES * self.memory
         model = copy_of(new.model)
-        model["max_step"][expects_weak & (model["margin"] < 0)] = 0
+        # If such a floor followed a fall, its return would pass for that signal.
+        model["max_step"][expects_weak & ~new.is_weak & (model["margin"] < 0)] = -1
         renewed = old._replace(
             usual_variance=usual,
             survey=found,
@@ -210,13 +245,6 @@ class Refit(NamedTuple):
             rule=make_rule(model, new.is_weak, seen),
         )
         return where_rows(rows, renewed, old)
-
-    def _may_hide_signal(self, series: Series, found: Survey) -> bool:
-        if self.options.margin_db is not None or not found.margin.any():
-            return False
-        is_within = (series.levels < found.margin) & (found.margin > 0)
-        within = np.where(is_within, series.levels, np.nan)
-        return bool(switches_sharply(within[self._recent]).any())
 
 
 def _on_given_floor(blank: AnyArray, found: Survey, root: FloatArray, given: Given) -> AnyArray:

@@ -12,6 +12,7 @@ from cssense.blind.series.filtering import forward, locate, look_up
 from cssense.blind.series.laws import IMPULSE_TAIL, Z_GRID
 from cssense.blind.series.model import DB_PER_ROOT, N_KINDS, SLOT
 from cssense.blind.series.rule import NOMINAL_LOG_ODDS
+from cssense.blind.series.settings import MIN_SHARE, STEP_MEMORY
 
 _LAST = len(Z_GRID) - 1
 _WITHIN_MARGIN = -20.0  # the highest score there: odds of two in a billion
@@ -21,6 +22,10 @@ _WITHIN_MARGIN = -20.0  # the highest score there: odds of two in a billion
 def filter_slots(
     roots: FloatArray,
     variances: FloatArray,
+    plain: FloatArray,
+    is_common: BoolArray,
+    is_unknown: BoolArray,
+    since_common: FloatArray,
     n_wanted: int,
     last: FloatArray,
     reference: FloatArray,
@@ -57,8 +62,25 @@ def filter_slots(
             past[0, row, t] = np.nan if is_held[t] else root
             past[1, row, t] = variances[row, t]
             levels[t] = DB_PER_ROOT * (past[0, row, t] / reference[row, 0] - 1)
-            relative[t] = variances[row, t] / usual_variance[row, 0]
-        forward(levels, relative, model, beliefs[row], slots, kinds)
+            relative[t] = (
+                variances[row, t] / usual_variance[row, 0] if variances[row, t] > 0 else 1.0
+            )
+        n_before = n_slots
+        for t in range(n_slots):
+            since_common[row] = 0 if is_common[row, t] else since_common[row] + 1
+            n_before = min(n_before, t if is_common[row, t] else n_slots)
+        belief = beliefs[row]
+        forward(levels[:n_before], relative, model, belief, slots, kinds)
+        lagging = last[row, 3]
+        for t in range(n_before):
+            lagging = np.fmin(slots[t].floor, lagging + (slots[t].floor - lagging) / STEP_MEMORY)
+        last[row, 3] = lagging
+        if n_before < n_slots:
+            # The floor may have taken the same jump for a step, before the votes could tell.
+            if model.max_step > max(model.margin, 0.0):
+                model.max_step = max(model.margin, 0.0)
+                belief.floor = np.fmin(belief.floor, lagging - belief.wander)
+            forward(levels[n_before:], relative[n_before:], model, belief, slots[n_before:], kinds)
 
         for t in range(n_slots):
             slot = slots[t]
@@ -75,10 +97,18 @@ def filter_slots(
                         p_value = _p_value(score, *tables, model, dof[row])
                 last[row, 1] = score
                 last[row, 2] = p_value
-            found[0, row, t] = last[row, 1]
-            found[1, row, t] = last[row, 2]
-            found[2, row, t] = past[2, row, t] = slot.filtered
-            found[3, row, t] = model.beta + slot.filtered * (1 - model.alpha - model.beta)
+            score, p_value = (
+                (np.nan, np.nan) if is_unknown[row, t] else (last[row, 1], last[row, 2])
+            )
+            busy = past[2, row, t] = slot.filtered
+            if plain[row, t] < 1:
+                score = np.fmax(score, -math.log(plain[row, t]))
+                p_value = np.fmin(p_value, plain[row, t])
+                busy = max(busy, 1 - plain[row, t])
+            found[0, row, t] = score
+            found[1, row, t] = p_value
+            found[2, row, t] = busy
+            found[3, row, t] = model.beta + busy * (1 - model.alpha - model.beta)
             found[4, row, t] = two_states[row]
             past[3, row, t] = slot.density
     return found, past
@@ -114,6 +144,6 @@ def _idle_tail(needed: float, ratio: FloatArray, model: Any, dof: float) -> floa
     # The deviation is an estimate, which makes the Gaussian law Student's.
     z = math.copysign(math.sqrt((dof - 0.5) * math.log1p(z * z / dof)), z)
     tail = (1 - model.impulses - model.dips) * 0.5 * math.erfc(z / math.sqrt(2))
-    tail += model.impulses * look_up(IMPULSE_TAIL, point, part)
-    tail += model.dips * (1 - look_up(IMPULSE_TAIL, _LAST - above, 1 - part))
+    tail += (model.impulses - MIN_SHARE) * look_up(IMPULSE_TAIL, point, part)
+    tail += (model.dips - MIN_SHARE) * (1 - look_up(IMPULSE_TAIL, _LAST - above, 1 - part))
     return float(tail)

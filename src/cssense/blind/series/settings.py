@@ -24,6 +24,11 @@ KNOWN_SLOTS = 100
 MIN_IDLE_SHARE = 0.03
 # A deviation from so few values is doubled, or some that lie close by chance would be a level.
 FEW_VALUES = 12.0
+# The same for the gap that ends a level. Chance then ends one of 1,000 values once in a million.
+GAP_VALUES = 18.0
+# The slots whose neighbours, with these weights, are in this lowest share are likely to be idle.
+NEIGHBOURS = (1.0, 1.0, 0.0, 1.0, 1.0)
+QUIET_SHARE = 0.08
 # The least noise, in dB. It keeps the likelihood of a noise-free floor finite.
 MIN_NOISE = 1e-4
 # How far a gain may wander, in dB rms, and how many times that it may drift or step. Without a
@@ -53,6 +58,22 @@ FIRM_SHARE = 0.25
 # A new floor may be a long burst if this share of its newest slots had been called busy.
 BURST_SHARE = 0.75
 
+# --- The plain tests --------------------------------------------------------------------------
+
+# The least p-value that a plain reading is given. Its inverse has to fit single precision.
+LEAST_P_VALUE = 1e-17
+# Readings are low if they are so many deviations under the floor, and beyond what a gain wanders.
+LOW_DEVIATIONS = 1.0
+# The CUSUM of low readings: the most that a slot adds and takes away, and the limit beyond which
+# the floor has fallen. That takes seven slots or more. Bursts between them must not undo it.
+FALL_MOST = 1.5
+FALL_RELEASE = 0.3
+FALL_LIMIT = 10.0
+# It grows no further, so the old floor is believed again once it has been back for 100 slots.
+FALL_CEILING = FALL_LIMIT + 100 * FALL_RELEASE
+# A new floor is learnt from so many slots or more. Fewer are often all in one burst.
+SLOTS_AFTER_FALL = 50
+
 # --- The margin -------------------------------------------------------------------------------
 
 # The margins to try, in dB. Real floors step and settle by up to the first.
@@ -64,6 +85,11 @@ CLEARANCE = 1.5
 MIN_CLEAR_SHARE = 0.03
 # The margin lapses once so many clear bursts were due and none came. That is chance once in 3,000.
 OVERDUE_BURSTS = 8.0
+# A level within the margin is a signal if its means over one of these spans jump up and down by so
+# many deviations, so often in 1,000 slots. The floors of ten receivers step half as often.
+SWITCH_SPANS = (1, 3, 6)
+SWITCH_DEVIATIONS = 4.0
+MIN_SWITCHES = 5
 # Heights that are tried as the edge of the clear bursts, each `CLEARANCE` times the last.
 N_EDGES = 8
 
@@ -123,12 +149,18 @@ MISFIT = 0.005
 MISFIT_WITHOUT_PATTERN = 0.4
 # A level of its own is so many deviations high. The upper part of log-normal noise fits as 2.6.
 LEVEL_STRENGTH = 2.8
+# That of rounded readings is over one step, which their dither makes up to four deviations.
+ROUNDED_STRENGTH = 4.5
 # A chain has a memory if alpha + beta is further than this from 1.
 MIN_MEMORY = 0.4
 # A small rise that has not recurred is a burst only if it ended within so many slots.
 LONGEST_LONE_BURST = 150
 # For so many memories after a weak signal was last seen, a small rise is taken for its return.
 WEAK_SIGNAL_MEMORIES = 2
+# A step of the floor is taken back if two sensors show it within about a tenth of so many slots.
+STEP_MEMORY = 300.0
+# For so many memories after two sensors have jumped together, no rise is a step of the floor.
+COMMON_SIGNAL_MEMORIES = 3
 # Log-likelihood that leaves no doubt, as is needed to overrule a given floor.
 DECISIVE = 20.0
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cssense._base.arithmetic import ratio
-from cssense._base.types import AnyArray, FloatArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.robust import (
     as_rows,
     count,
@@ -18,7 +18,7 @@ from cssense.blind.robust import (
 )
 from cssense.blind.series import settings
 from cssense.blind.series.model import FAR_KIND, N_KINDS, STEADY, Series, side_by_side
-from cssense.blind.series.survey import SeriesOptions, median_of_three
+from cssense.blind.series.survey import SeriesOptions, find_floor, median_of_three
 
 _WANDERS, _WANDER_SLOTS = settings.FLOORS.T.copy()
 _KEPT = np.exp(-1 / _WANDER_SLOTS)
@@ -27,10 +27,19 @@ _REACH = np.where(_WANDER_SLOTS.max() == _WANDER_SLOTS, settings.STEP_PER_WANDER
 _SIGNAL = ("alpha", "beta", "hold", "strength", "width", "shares")
 
 
+class Freedom(NamedTuple):
+    """What each series may do without a signal, by evidence from outside the series."""
+
+    may_rise: BoolArray  # in a step of the floor, beyond the margin
+    may_wander: BoolArray
+    may_flicker: BoolArray  # between two levels, as rounded readings do
+
+
 def first_models(
     blank: AnyArray,
     series: Series,
     options: SeriesOptions,
+    freedom: Freedom,
     last: tuple[AnyArray, FloatArray] | None,
 ) -> AnyArray:
     """The starts, ``(n_series, n_starts)``. The first has no weak signal, and its floor may step.
@@ -51,12 +60,15 @@ def first_models(
     models = side_by_side([blank] * len(guesses))
     labels = np.stack(busy, axis=1)
     rough = np.fmax(step_deviation(steps, 0.5), settings.MIN_NOISE)
-    _set_floor(models, Series(finite, series.variances), labels, rough, np.array(wanders_db))
+    most_db = np.outer(freedom.may_wander, wanders_db)
+    _set_floor(models, Series(finite, series.variances), labels, rough, most_db)
     _set_signal(models, np.stack(heights, axis=1), labels)
     plain = models[:, 0]
     plain["shares"] = np.arange(N_KINDS) == FAR_KIND
     plain["margin"] = np.inf
-    plain["max_step"] = np.where(blank["margin"] > 0, blank["margin"], options.max_step)
+    plain["max_step"] = np.where(
+        blank["margin"] > 0, blank["margin"], options.max_step * freedom.may_rise
+    )
     if last is not None:
         warm = models[:, 1]
         for name in _SIGNAL:
@@ -89,6 +101,10 @@ def _cold_guesses(
     lasting = np.where(np.isnan(levels), np.nan, median_of_three(levels))
     lowest = quantiles(np.where(np.isinf(lasting), np.nan, lasting), [settings.MIN_IDLE_SHARE / 2])
     heights = levels - _envelope(finite)
+    floor, deviation = find_floor(finite)
+    is_narrow = deviation < 0.7 * noise
+    lowest = np.where(is_narrow, floor, lowest)
+    noise = np.where(is_narrow, deviation, noise)
     return [
         # For a steady floor, also one that is seldom seen.
         guess(lasting - lowest, settings.NOMINAL_STRENGTH, 0),
@@ -115,13 +131,13 @@ def _set_floor(
     kept = _KEPT[:n_floors]
     offsets = as_rows(levels - models["floor"][..., None])
     weights = as_rows(idle / series.variances[:, None])
-    most = settings.FAR * rough.repeat(len(wander_db))
+    most = settings.FAR * rough.repeat(models.shape[1])
     found = try_floors(offsets, weights, wanders, kept, most).reshape(4, *models.shape, n_floors)
     square, log_widening, first_wander, first_variance = found
     noise = np.sqrt((square + rough[..., None] ** 2) / (n_idle + 1))
     log_likelihoods = -n_idle * np.log(noise) - log_widening / 2
     log_likelihoods -= settings.MOVING_FLOOR_COST * (wanders > 0)
-    log_likelihoods[np.sqrt(wanders) * noise > _REACH[:n_floors] * wander_db[:, None]] = -np.inf
+    log_likelihoods[np.sqrt(wanders) * noise > _REACH[:n_floors] * wander_db[..., None]] = -np.inf
     choice = np.argmax(log_likelihoods, axis=-1)
     best = *np.indices(models.shape, sparse=True), choice
 

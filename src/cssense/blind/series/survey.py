@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage, special
 
 from cssense._base.arithmetic import ratio
 from cssense._base.storing import record
@@ -14,6 +15,8 @@ from cssense.blind.robust import (
     dot,
     filled,
     fresh_steps,
+    fresh_values,
+    kept_through,
     quantiles,
     step_deviation,
 )
@@ -29,11 +32,17 @@ class SeriesOptions(NamedTuple):
     margin_db: float | None = None
     least_idle: float = settings.MIN_IDLE_SHARE
     is_hindsight: bool = False  # The slots themselves are to be labelled, and not later ones.
+    least_bursts: int = 0  # that a margin needs
+
+    @property
+    def reach_db(self) -> float:
+        """The largest step of the floor."""
+        return max(settings.STEP_PER_WANDER * self.wander_db, self.margin_db or 0)
 
     @property
     def max_step(self) -> float:
-        """The largest step of the floor, as a level."""
-        return float(level_of(max(settings.STEP_PER_WANDER * self.wander_db, self.margin_db or 0)))
+        """The same, as a level."""
+        return float(level_of(self.reach_db))
 
 
 @record
@@ -52,7 +61,8 @@ class Survey(NamedTuple):
     def series(self, roots: FloatArray, variances: FloatArray) -> Series:
         """The same, with the clear bursts set aside."""
         levels = self.levels(roots)
-        return Series(np.where(levels > self.edge, np.inf, levels), variances)
+        known = kept_through(variances, np.isnan(variances))  # A plain slot has none of its own.
+        return Series(np.where(levels > self.edge, np.inf, levels), np.nan_to_num(known, nan=1))
 
     def blank_models(self) -> AnyArray:
         """Models with this margin, within which the floor may step."""
@@ -70,6 +80,9 @@ def survey(roots: FloatArray, options: SeriesOptions) -> Survey:
     heights = DB_PER_ROOT * (roots / reference - 1)
     if options.margin_db is None:
         margin = find_margin(heights, may_lapse=not options.is_hindsight)
+        margin *= count_stretches(heights > settings.CLEARANCE * margin) >= options.least_bursts
+        if (rows := margin[:, 0] > 0).any():
+            margin[rows] *= ~switches_sharply(np.where(heights < margin, heights, np.nan)[rows])
     else:
         margin = np.full(reference.shape, level_of(options.margin_db))
     beyond_steps = max(options.max_step, float(level_of(max(settings.MARGINS_DB))))
@@ -103,6 +116,27 @@ def lowest_level(values: FloatArray, least_share: float = settings.MIN_IDLE_SHAR
     taken = np.where(values <= mean + settings.FAR * deviation, values, np.nan)
     deviation = np.fmin(deviation, step_deviation(fresh_steps(taken), 0.5) * widening)
     return Level(np.fmin(mean, quantiles(values, [settings.MAX_DIPS]) + 2 * deviation), deviation)
+
+
+def find_floor(roots: FloatArray, least_idle: float = settings.MIN_IDLE_SHARE) -> Level:
+    """The lowest level, or else that of the quietest stretches if it is clearly lower.
+
+    A signal that fades leaves no gap over the floor. But a slot between quiet ones is mostly idle,
+    and its noise owes nothing to that choice.
+    """
+    fresh = fresh_values(roots)
+    lowest = lowest_level(fresh, least_idle)
+    around = ndimage.convolve1d(fresh, settings.NEIGHBOURS, mode="constant", cval=np.nan)
+    quiet = np.where(around <= quantiles(around, [settings.QUIET_SHARE]), fresh, np.nan)
+    lower, median, upper = np.split(quantiles(quiet, special.ndtr([-1, 0, 1]).tolist()), 3, -1)
+    deviation = (upper - lower) / 2
+    n_quiet = count(~np.isnan(quiet))
+    is_lower = lowest.mean - median > settings.SIGNIFICANT * lowest.deviation / np.sqrt(n_quiet + 1)
+    is_better = is_lower & (n_quiet >= 2 * settings.FEW_VALUES)
+    return Level(
+        np.where(is_better, median, lowest.mean),
+        np.where(is_better, np.fmin(deviation, lowest.deviation), lowest.deviation),
+    )
 
 
 def find_margin(heights: FloatArray, *, may_lapse: bool = False) -> FloatArray:
@@ -147,11 +181,21 @@ def find_edge(heights: FloatArray, least: FloatArray) -> FloatArray:
 
 
 def switches_sharply(levels: FloatArray) -> BoolArray:
-    """Whether the finite levels step far up and down, again and again, and stay there."""
-    levels = np.where(np.isfinite(levels), levels, np.nan)
-    far = settings.FAR * np.sqrt(2) * step_deviation(fresh_steps(levels), 0.5)
-    steps = np.diff(np.where(np.isnan(levels), np.nan, median_of_three(levels)))
-    return np.asarray(np.minimum(count(steps > far), count(steps < -far)) >= settings.MIN_VALUES)
+    """Whether the levels jump up and down again and again. It is a column."""
+    fresh = levels
+    n_needed = settings.MIN_SWITCHES * np.maximum(count(~np.isnan(fresh)) / 1000, 1)
+    steady = np.where(np.isnan(fresh), np.nan, median_of_three(fresh))  # An impulse is no switch.
+    noise = step_deviation(fresh_steps(fresh), 0.5)
+    switches = np.zeros(n_needed.shape, bool)
+    for span in settings.SWITCH_SPANS:
+        means = ndimage.correlate1d(steady, np.ones(span) / span, mode="constant", cval=np.nan)
+        jumps = means[:, span:] - means[:, :-span]
+        usual = np.maximum(noise / np.sqrt(span), step_deviation(jumps, 0.25))
+        far = settings.SWITCH_DEVIATIONS * np.sqrt(2) * usual
+        switches |= (
+            np.minimum(count_stretches(jumps > far), count_stretches(jumps < -far)) >= n_needed
+        )
+    return switches
 
 
 def median_of_three(levels: FloatArray) -> FloatArray:

@@ -26,7 +26,7 @@ class PosteriorDetector(Detector):
     used, and there is a warning if the data contradict it.
 
     While only one level has been seen, that level counts as the floor and `two_states` is false.
-    A rise that stays is the new floor if it is under four times `wander_db`, and else is reported
+    A rise that stays at one sensor is the floor if under four times `wander_db`, and else counts
     as busy. Without a whole `NoiseFloor`, decisions start after ten slots.
 
     Parameters

@@ -8,9 +8,10 @@ import numpy as np
 from cssense._base.doubts import Doubt
 from cssense._base.results import changed
 from cssense._base.storing import record
-from cssense._base.types import AnyArray, FloatArray
+from cssense._base.types import AnyArray, BoolArray, FloatArray
 from cssense.blind.fusion.sensors import SensorOptions, Sensors
 from cssense.blind.robust import as_rows
+from cssense.blind.series.model import DB_PER_ROOT
 from cssense.blind.series.refit import Floor, Given
 from cssense.blind.series.settings import KNOWN_SLOTS
 from cssense.blind.series.survey import SeriesOptions
@@ -77,9 +78,15 @@ class PosteriorFilter(NamedTuple):
         """What is known before any slot."""
         *trials, n_sensors, _ = chunk.shape
         rows = (*trials, 1 if chunk.average.is_exact else n_sensors)
-        told = SensorOptions(chunk.floor_given, chunk.dof, chunk.uncertainty_db, self.screening)
+        told = SensorOptions(
+            chunk.floor_given,
+            chunk.dof,
+            chunk.uncertainty_db,
+            self.screening,
+            reach_db=self.options.reach_db,
+        )
         given = Given(chunk.floor_given, chunk.uncertainty_db, chunk.dof is not None)
-        sensors = Sensors.at_first((*trials, n_sensors, 1), self.memory, told)
+        sensors = Sensors.at_first((*trials, n_sensors, 1), math.prod(rows), self.memory, told)
         series = SeriesModel.at_first(math.prod(rows), self.memory, self.options, given)
         return Posterior(sensors, series, rows, report.first_report(sensors))
 
@@ -87,7 +94,7 @@ class PosteriorFilter(NamedTuple):
         """Decide the next slots."""
         if chunk.n_missed:
             return _after_missing(state, chunk), Verdict(chunk.energies)
-        state, found = _filter(state, chunk.energies, chunk.average, chunk.n_wanted)
+        state, found, not_idle = _filter(state, chunk.energies, chunk.average, chunk.n_wanted)
         sensors = state.report
         doubt = None
         if chunk.noise_mean is not None:
@@ -96,6 +103,7 @@ class PosteriorFilter(NamedTuple):
             doubt = report.ONE_LEVEL
         return state, verdict_of(
             found,
+            not_idle=not_idle,
             sensors=sensors,
             doubt=doubt,
             contradiction=state.contradiction,
@@ -106,10 +114,11 @@ class PosteriorFilter(NamedTuple):
 
 def _filter(
     state: Posterior, energies: FloatArray, average: Average, n_wanted: int
-) -> tuple[Posterior, Verdicts]:
+) -> tuple[Posterior, Verdicts, BoolArray]:
     """The series model's verdicts on the last `n_wanted` slots."""
     first = 0
     parts = []
+    barred = []
     n_slots = energies.shape[-1]
     while first < n_slots:
         slot = state.sensors.n_slots
@@ -117,21 +126,34 @@ def _filter(
             state = _refitted(state, average).scheduled(slot + 1)
         size = min(state.refit_slot - slot, n_slots - first)
         part = energies[..., first : first + size]
-        sensors, heard = state.sensors.fuse(part, average.shifted(first))
+        sensors, (heard, is_common, is_plain, is_unknown) = state.sensors.fuse(
+            part, average.shifted(first)
+        )
         first += size
         roots = heard.roots.reshape(-1, size)
         variances = heard.variances.reshape(-1, size)
-        series, found = state.series.filter(roots, variances, n_wanted - (n_slots - first))
+        series, found = state.series.filter(
+            roots, variances, heard.plain.reshape(-1, size), is_common, n_wanted - (n_slots - first)
+        )
         state = Posterior(sensors, series, *state[2:])
         parts.append(found)
+        barred.append(is_plain | is_unknown)
     found = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-    return state, Verdicts(*found.reshape(-1, *state.rows, n_slots)[..., -n_wanted:])
+    is_barred = barred[0] if len(parts) == 1 else np.concatenate(barred, axis=-1)
+    return (
+        state,
+        Verdicts(*found.reshape(-1, *state.rows, n_slots)[..., -n_wanted:]),
+        is_barred[..., -n_wanted:],
+    )
 
 
 def _refitted(state: Posterior, average: Average) -> Posterior:
     """The series learn, and then the sensors if it is the network's time for that."""
     is_settled = state.sensors.is_settled.reshape(math.prod(state.rows), -1).all(axis=1)
-    series, is_refitted = state.series.review(is_asked=np.asarray(~is_settled))
+    series = state.series
+    if (are_stale := series.reviewed_falls()[2]).any():
+        state = state._replace(sensors=state.sensors.forgetting(are_stale.reshape(*state.rows, -1)))
+    series, is_refitted = series.review(np.asarray(~is_settled), state.sensors.hints)
     if state.n_slots - state.joined < min(KNOWN_SLOTS, state.joined):
         # Its labels may be wrong yet, and a wrong floor would disturb the others.
         return state._replace(series=series)
@@ -152,10 +174,15 @@ def _sensors_refitted(state: Posterior, is_refitted: AnyArray) -> Posterior:
     busy = state.series.busy.reshape(*state.rows, -1)
     two_states = column(learnt.fit.two_states)
     is_given = column(learnt.floor == Floor.GIVEN)
-    sensors, renewal = state.sensors.learn(busy, two_states, is_given, column(is_refitted))
+    sensors, renewal = state.sensors.learn(
+        busy, column(state.series.switches), is_given, column(is_refitted)
+    )
     series = state.series.rescaled(renewal.moved.reshape(-1, 1), renewal.is_obsolete.reshape(-1, 1))
     may_be_a_step = renewal.was_undithered.ravel() & (learnt.floor == Floor.LEARNT)
     series = series.with_floor(may_be_a_step, Floor.UNKNOWN)
+    # A model whose noise is one step of the scale would take the dither for a signal.
+    new_noise = DB_PER_ROOT * renewal.new_dither.ravel()
+    series = series.without_model(learnt.fit.model["noise"] < new_noise)
     chain = (column(learnt.fit.model[name]) for name in ("alpha", "beta"))
     found = report.report_sensors(sensors, busy, two_states, *chain)
     return state._replace(sensors=sensors, series=series, report=found)
@@ -177,8 +204,10 @@ def _after_missing(state: Posterior, chunk: Chunk) -> Posterior:
         state = state._replace(joined=n_slots, series=state.series.with_floor(True, Floor.GIVEN))
     gap = np.full((*chunk.shape[:-1], min(chunk.n_missed, KNOWN_SLOTS)), np.nan)
     sensors = changed(state.sensors, n_slots=n_slots - gap.shape[-1])
-    sensors, heard = sensors.fuse(gap, Average())
-    series, _ = state.series.filter(as_rows(heard.roots), as_rows(heard.variances))
+    sensors, (heard, is_common, *_) = sensors.fuse(gap, Average())
+    series, _ = state.series.filter(
+        as_rows(heard.roots), as_rows(heard.variances), as_rows(heard.plain), is_common
+    )
     return state._replace(sensors=sensors, series=series).scheduled(n_slots)
 
 

@@ -41,12 +41,6 @@ DIFFERENT_USERS = Doubt(
     "the sensors clearly hear different users, but full consensus gives them all one answer; "
     "LocalDetector decides for each sensor's own place",
 )
-WITHIN_MARGIN = Doubt(
-    "within margin",
-    "the level switches by less than the margin beside clear bursts, and that was taken for idle; "
-    "if it is a weak signal, margin_db=0 finds it",
-    "margin_db",
-)
 # What was given is called wrong only beyond these: the mean in deviations, the spread as a share.
 _MEAN_TOLERANCE = 0.5
 _SPREAD_TOLERANCE = 0.15
@@ -54,7 +48,7 @@ _SPREAD_TOLERANCE = 0.15
 
 def first_report(sensors: Sensors) -> SensorReport:
     """What is known before any slot."""
-    unknown = np.full(sensors.fault.shape, np.nan)
+    unknown = np.full(sensors.floor.shape, np.nan)
     return _report(sensors, unknown, unknown, unknown)
 
 
@@ -62,7 +56,7 @@ def report_sensors(
     sensors: Sensors, busy: FloatArray, two_states: BoolArray, alpha: FloatArray, beta: FloatArray
 ) -> SensorReport:
     """What is known after a refit that found the remembered slots `busy`."""
-    known = np.where(two_states, 1, np.full(sensors.fault.shape, np.nan))
+    known = np.where(two_states, 1, np.full(sensors.floor.shape, np.nan))
     return _report(
         sensors, known * weighted_mean(sensors.energies, busy), known * alpha, known * beta
     )
@@ -84,7 +78,7 @@ def _report(
         is_measured, (idle.mean / mean_root(spread)) ** 3, 1 if options.mean else np.nan
     )
     snr_db = 10 * np.log10(np.maximum(level / mean - 1, 1e-6))
-    fault = sensors.fault[..., 0]
+    fault = sensors.profile.fault[..., 0]
     return SensorReport(
         noise_mean=mean[..., 0],
         dof=dof[..., 0],
@@ -100,7 +94,7 @@ def find_contradiction(sensors: Sensors, series: SeriesModel) -> Doubt | None:
     """How the remembered slots go against the given floor, if they do."""
     options = sensors.options
     idle = sensors.idle
-    is_off = np.zeros(sensors.fault.shape, bool)
+    is_off = np.zeros(sensors.floor.shape, bool)
     if (
         options.dof is not None and not series.options.margin_db
     ):  # Idle slots may then hold signals.
@@ -113,7 +107,7 @@ def find_contradiction(sensors: Sensors, series: SeriesModel) -> Doubt | None:
         allowed += sensors.floor * (10 ** ((series.options.margin_db or 0) / 30) - 1)
         is_off |= np.abs(idle.mean - sensors.floor) > allowed
         is_off |= (series.learnt.floor != Floor.GIVEN).any()
-    return OTHER_FLOOR if (is_off & (sensors.fault == SOUND)).any() else None
+    return OTHER_FLOOR if (is_off & (sensors.profile.fault == SOUND)).any() else None
 
 
 def find_notices(
@@ -123,7 +117,7 @@ def find_notices(
 
     The places are looked at if it `compares` the sensors, which all get one answer.
     """
-    found = {SILENCED: (sensors.fault != SOUND).any(), WITHIN_MARGIN: series.may_hide_signal}
+    found = {SILENCED: (sensors.profile.fault != SOUND).any()}
     is_open = compares and DIFFERENT_USERS not in earlier
     found[DIFFERENT_USERS] = is_open and sensors.hear_different_users()
     return tuple(notice for notice, holds in found.items() if holds or notice in earlier)
